@@ -1,0 +1,29 @@
+"""Refuse work that cannot fit in memory before it starts."""
+
+import contextlib
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+from navsim.errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def _total_bytes() -> int:
+    limits = [int(psutil.virtual_memory().total)]
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(size: float, what: str, mend: str) -> None:
+    """Raise unless `size` bytes fit, with room to spare for working copies."""
+    if size > 0.6 * _total_bytes():
+        raise InputError(
+            f"{what} needs about {size / 1e9:,.1f} GB of memory, too much for this machine's "
+            f"{_total_bytes() / 1e9:,.1f} GB. {mend}"
+        )

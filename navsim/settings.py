@@ -1,0 +1,56 @@
+"""The base of every group of settings: frozen, strict, and helpful about unknown keys."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from navsim.errors import refuse, suggest
+
+# Strict, so that `true` or "1,5" never passes for a number.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            unknown = [key for key in data if key not in known]
+            if unknown:
+                raise ValueError(
+                    " ".join(f"unknown key {k!r}. {suggest(k, known)}" for k in unknown)
+                )
+        return data
+
+    @classmethod
+    def parse(cls, data: Mapping[str, Any], source: str) -> Self:
+        """Check `data`, and report all its faults together under the name `source`."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            refuse([f"{source}: {_describe(fault, data)}" for fault in error.errors()])
+            raise
+
+
+def _describe(fault: Mapping[str, Any], data: Any) -> str:
+    place = ""
+    for position, part in enumerate(fault["loc"], start=1):
+        missing = fault["type"] == "missing" and position == len(fault["loc"])
+        if isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
+            place, data = f"{place}[{part + 1}]", data[part]
+        elif missing or (isinstance(data, Mapping) and part in data):
+            # Other parts of pydantic's path are its own labels, which users never typed.
+            place, data = f"{place}.{part}".lstrip("."), None if missing else data[part]
+    message = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if fault["type"] == "value_error":
+        return f"{place}: {message}" if place else str(message)
+    return f"{place} = {fault['input']!r}: {message.replace('Input should', 'this should')}."
