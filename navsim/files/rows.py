@@ -1,0 +1,50 @@
+"""Split delimited text into rows, each with its line in the file."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+from navsim.errors import InputError
+
+DELIMITERS = ",;\t| "
+MOST_TITLE_LINES = 100
+
+Row = tuple[int, list[str]]
+
+
+def split_rows(lines: list[str], delimiter: str, path: Path, *, skip: int = 0) -> Iterator[Row]:
+    """The rows after the first `skip` lines that hold anything, with their cells trimmed."""
+    # The added line makes a quote that is still open at the end span lines, like any other.
+    body = [f"{line.strip() if delimiter == ' ' else line}\n" for line in [*lines[skip:], ""]]
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1:
+                # A stray quote swallows the rows that follow; only strict parsing sees it.
+                spanned = body[done : reader.line_num]
+                list(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True))
+            trimmed = [cell.strip() for cell in cells]
+            if any(trimmed):
+                yield skip + done + 1, trimmed
+            done = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {skip + done + 1}: a quote is not closed, or a cell is too long "
+            f"({error}). Close the quote, or fetch the file again if it is cut short."
+        ) from None
+
+
+def first_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """The rows among which a header may be, split leniently since titles hold anything."""
+    for start in range(min(len(lines), MOST_TITLE_LINES)):
+        # A header cell may be wrapped over lines.
+        ahead = (f"{line[:20_000].strip(' ')}\n" for line in lines[start : start + 5])
+        cells = next(csv.reader(ahead, delimiter=delimiter, skipinitialspace=True), [])
+        if any(trimmed := [cell.strip() for cell in cells]):
+            yield start + 1, trimmed
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a row is a remark. '#12' followed by more cells is an id."""
+    return cells[0].startswith("#") and (cells[0][1:2] in ("", " ") or not any(cells[1:]))

@@ -1,0 +1,76 @@
+import bz2
+import gzip
+import lzma
+
+import pytest
+
+from navsim.errors import InputError, NavsimWarning
+from navsim.files import content, read_text
+
+TEXT = "name,to\nTöölö,Gävle\n"
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "data.csv"
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_compression_and_encoding_are_found_from_content(file, pack, encoding):
+    file.write_bytes(pack(TEXT.replace("\n", "\r\n").encode(encoding)))
+    assert read_text(file) == TEXT
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (TEXT, "cp1252"),
+        ("name\n新大橋通り\n海岸通り\n首都高速都心環状線\n", "cp932"),
+        ("name\nТверская улица\nНевский проспект\nСадовое кольцо\n", "cp1251"),
+    ],
+)
+def test_a_guessed_code_page_warns_and_a_stated_one_does_not(file, text, encoding, recwarn):
+    file.write_bytes(text.encode(encoding))
+    assert read_text(file, encoding=encoding) == text
+    assert not recwarn
+    with pytest.warns(NavsimWarning, match=f"{encoding}.*`encoding`"):
+        assert read_text(file) == text
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"", "is empty"),
+        (b"\xef\xbb\xbf \n", "is empty"),
+        (b"PK\x03\x04rest", "Save it as CSV"),
+        (bytes(range(256)) * 4, "binary"),
+        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (bz2.compress(TEXT.encode())[:-9], "cut short"),
+        (TEXT.encode("utf-16")[:-1], "cut short"),
+    ],
+)
+def test_what_is_not_text_is_refused(file, data, cause):
+    file.write_bytes(data)
+    with pytest.raises(InputError, match=f"data.csv.*{cause}"):
+        read_text(file)
+
+
+def test_a_wrong_path_or_encoding_gets_its_mend(file):
+    file.write_text(TEXT, encoding="utf-8")
+    with pytest.raises(InputError, match=r"Did you mean 'data\.csv'"):
+        read_text(file.with_name("date.csv"))
+    with pytest.raises(InputError, match="is a folder"):
+        read_text(file.parent)
+    with pytest.raises(InputError, match="'klingon' is unknown"):
+        read_text(file, encoding="klingon")
+    with pytest.raises(InputError, match="line 2: this is not ascii"):
+        read_text(file, encoding="ascii")
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_size_is_limited_before_and_after_decompression(file, monkeypatch, pack):
+    monkeypatch.setattr(content, "MOST_BYTES", 1000)
+    file.write_bytes(pack(b"a" * 1001))
+    with pytest.raises(InputError, match="over the limit"):
+        read_text(file)
