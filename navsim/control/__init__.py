@@ -1,0 +1,1 @@
+"""The mathematics on sparse arrays: problems, policies, regret and sampling."""

@@ -1,0 +1,252 @@
+"""Check users' arrays, and turn them into a problem."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from navsim.control.moves import Floats, Ints, Moves, Steps
+from navsim.control.problem import Problem, Reward, Service
+from navsim.errors import InputError, refuse
+from navsim.memory import require_memory
+
+# Wide enough for float32 input. Rows this close to 1 are scaled to add up to it.
+SUM_TOLERANCE = 1e-6
+
+
+def problem_from_arrays(
+    target: Any,
+    services: Any,
+    horizon: int,
+    start: Any,
+    reward: Any,
+    move_reward: Any,
+    names: Sequence[str] | None,
+) -> Problem:
+    if isinstance(horizon, bool) or not isinstance(horizon, Integral) or horizon < 1:
+        raise InputError(f"horizon is {horizon!r}. Give a whole number of steps, 1 or more.")
+    if sparse.issparse(services) or not hasattr(services, "__len__") or not len(services):
+        raise InputError("services must be a list of one or more behaviors, such as [Q1, Q2].")
+    horizon = int(horizon)
+    require_horizon(horizon, 1)
+    names = _names(names, len(services))
+    labels = ["target", *(f"services[{i}]" for i in range(len(services)))]
+    given = [_matrices(target, "target", horizon, None)]
+    n = given[0][0].shape[0]
+    require_horizon(horizon, n)
+    given += [_matrices(q, name, horizon, n) for q, name in zip(services, labels[1:], strict=True)]
+    moves = _support([matrix for steps in given for matrix in steps], n)
+    pmfs = [_pmfs(moves, steps, name, horizon) for steps, name in zip(given, labels, strict=True)]
+    return Problem(
+        moves,
+        pmfs[0],
+        [Service(name, steps) for name, steps in zip(names, pmfs[1:], strict=True)],
+        Reward(_state_rewards(reward, horizon, n), _move_rewards(move_reward, horizon, moves)),
+        _start(start, n),
+    )
+
+
+def require_horizon(horizon: int, states: int, bytes_per_state: int = 1) -> None:
+    require_memory(
+        horizon * (states * bytes_per_state + 200),
+        f"A problem with {states:,} states and {horizon:,} steps",
+        "Shorten the horizon, or use fewer states.",
+    )
+
+
+def behavior_on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Steps]:
+    """Any behavior's pmfs, with the problem widened to every move that the behavior makes."""
+    old, n = problem.moves, problem.moves.state_count
+    given = _matrices(behavior, "behavior", problem.horizon, len(problem.states))
+    if n != len(problem.states) or np.any(np.diff(old.tails * n + old.heads) == 0):
+        raise InputError(
+            "This map has banned turns or parallel links, which a matrix over nodes cannot "
+            'describe. Add the behavior as a service of kind "table", and use navsim.only.'
+        )
+    allowed = sparse.coo_array((np.ones(len(old)), (old.tails, old.heads)), shape=(n, n))
+    moves = _support([allowed, *given], n)
+    places = _places(moves, old.tails, old.heads)
+
+    def widen(steps: Steps) -> Steps:
+        return _each(steps, lambda _, values: np.bincount(places, values, len(moves)))
+
+    on_moves = problem.reward.moves
+    widened = Problem(
+        moves,
+        widen(problem.target),
+        [Service(service.name, widen(service.pmfs)) for service in problem.services],
+        Reward(problem.reward.states, None if on_moves is None else widen(on_moves)),
+        problem.start,
+        problem.labels,
+    )
+    return widened, _pmfs(moves, given, "behavior", problem.horizon)
+
+
+def _names(names: Sequence[str] | None, count: int) -> list[str]:
+    if names is None:
+        return [str(i + 1) for i in range(count)]
+    texts = [str(name) for name in names]
+    if len(texts) != count or len(set(texts)) != count:
+        raise InputError(f"names is {names!r}. Give {count} different names, one for each service.")
+    return texts
+
+
+def _numbers(value: Any, name: str) -> Floats:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} is not an array of real numbers ({error}). Give rows of equal length."
+        ) from None
+
+
+def _each(steps: Sequence[Any], convert: Callable[[int, Any], Any]) -> list[Any]:
+    """Convert each step, and steps that are one object only once."""
+    done: dict[int, Any] = {}
+    for k, step in enumerate(steps):
+        if id(step) not in done:
+            done[id(step)] = convert(k, step)
+    return [done[id(step)] for step in steps]
+
+
+def _matrices(value: Any, name: str, horizon: int, n: int | None) -> list[Any]:
+    """One sparse matrix, or one for each step."""
+    if isinstance(value, list | tuple) and value:
+        per_step = sparse.issparse(value[0]) or _numbers(value[0], name).ndim == 2
+    else:
+        per_step = getattr(value, "ndim", 0) == 3
+    steps = list(value) if per_step else [value]
+    if per_step and len(steps) != horizon:
+        raise InputError(
+            f"{name} has {len(steps)} steps, but the horizon is {horizon}. "
+            f"Give one matrix, or {horizon}."
+        )
+
+    def convert(k: int, step: Any) -> Any:
+        nonlocal n
+        matrix = step if sparse.issparse(step) else _numbers(step, name)
+        if n is None and matrix.ndim == 2 and matrix.shape[0]:
+            n = matrix.shape[0]
+        if matrix.shape != (n, n):
+            raise InputError(
+                f"{_at(name, k, len(steps))} has shape {matrix.shape}. Give a square matrix "
+                f"({n or 'n'}, {n or 'n'}), with a row and a column for each state."
+            )
+        entries = sparse.csr_array(matrix, copy=True)
+        entries.data = _numbers(entries.data, name)
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        return entries.tocoo()
+
+    return _each(steps, convert)
+
+
+def _at(name: str, k: int, count: int) -> str:
+    return name if count == 1 else f"{name} at step {k + 1}"
+
+
+def _support(matrices: Sequence[Any], n: int) -> Moves:
+    union = sparse.csr_array((n, n))
+    for matrix in {id(matrix): matrix for matrix in matrices}.values():
+        union += sparse.csr_array((np.ones(matrix.nnz), (matrix.row, matrix.col)), shape=(n, n))
+    union.sort_indices()
+    entries = union.tocoo()
+    return Moves(entries.row, entries.col, n)
+
+
+def _places(moves: Moves, tails: Ints, heads: Ints) -> Ints:
+    n = moves.state_count
+    return np.searchsorted(moves.tails * n + moves.heads, tails.astype(np.int64) * n + heads)
+
+
+def _pmfs(moves: Moves, steps: list[Any], name: str, horizon: int) -> Steps:
+    require_memory(
+        8 * len(moves) * len({id(step) for step in steps}),
+        f"{name}, with {len(moves):,} moves at each of {len(steps):,} steps,",
+        "Pass the same object for steps that are alike.",
+    )
+
+    def convert(k: int, matrix: Any) -> Floats:
+        pmf = np.zeros(len(moves))
+        pmf[_places(moves, matrix.row, matrix.col)] = matrix.data
+        where = _at(name, k, len(steps))
+        bad = np.flatnonzero(~np.isfinite(pmf) | (pmf < 0))
+        if len(bad):
+            raise InputError(
+                f"{where} has {pmf[bad[0]]} in row {moves.tails[bad[0]]}, column "
+                f"{moves.heads[bad[0]]}{_others(len(bad))}. Probabilities lie between 0 and 1."
+            )
+        sums = moves.sum_out(pmf)
+        bad = np.flatnonzero(np.abs(sums - 1) > SUM_TOLERANCE)
+        if len(bad):
+            transposed = np.allclose(moves.sum_in(pmf), 1)
+            raise InputError(
+                f"{where}: row {bad[0]} adds up to {sums[bad[0]]:.10g}, not 1{_others(len(bad))}. "
+                + ("Its columns do: transpose it." if transposed else "Divide each row by its sum.")
+            )
+        return pmf / sums[moves.tails]
+
+    return _each(steps, convert) * (horizon // len(steps))
+
+
+def _others(count: int) -> str:
+    return f" (and {count - 1:,} more like it)" if count > 1 else ""
+
+
+def _check_reward(values: Floats, describe: Callable[[int], str]) -> None:
+    bad = np.flatnonzero(np.isnan(values) | (values == np.inf))
+    refuse(
+        [
+            f"{describe(place)} is {values[place]}{_others(len(bad))}. "
+            "Give a finite number, or -inf to forbid it."
+            for place in bad[:1]
+        ]
+    )
+
+
+def _state_rewards(reward: Any, horizon: int, n: int) -> Steps:
+    values = np.zeros(n) if reward is None else _numbers(reward, "reward").copy()
+    if values.shape not in ((n,), (horizon, n)):
+        raise InputError(
+            f"reward has shape {values.shape}. Give ({n},), or ({horizon}, {n}) with a row for "
+            "each step. A reward on moves goes in move_reward."
+        )
+    rows = values.size // n
+    _check_reward(values.ravel(), lambda i: f"{_at('reward', i // n, rows)} for state {i % n}")
+    return [values] * horizon if values.ndim == 1 else list(values)
+
+
+def _move_rewards(reward: Any, horizon: int, moves: Moves) -> Steps | None:
+    if reward is None:
+        return None
+    steps = _matrices(reward, "move_reward", horizon, moves.state_count)
+
+    def convert(k: int, matrix: Any) -> Floats:
+        where = _at("move_reward", k, len(steps))
+        _check_reward(matrix.data, lambda i: f"{where} from {matrix.row[i]} to {matrix.col[i]}")
+        return np.asarray(matrix.tocsr()[moves.tails, moves.heads], dtype=float).ravel()
+
+    return _each(steps, convert) * (horizon // len(steps))
+
+
+def _start(start: Any, n: int) -> Floats:
+    if isinstance(start, Integral) and not isinstance(start, bool):
+        if not 0 <= int(start) < n:
+            raise InputError(f"start is {start}. Give a state from 0 to {n - 1}, or a pmf.")
+        return np.eye(1, n, int(start))[0]
+    pmf = _numbers(start, "start")
+    if pmf.shape != (n,):
+        found = repr(start) if pmf.ndim == 0 else f"of shape {pmf.shape}"
+        raise InputError(f"start is {found}. Give a state from 0 to {n - 1}, or a pmf ({n},).")
+    bad = np.flatnonzero(~np.isfinite(pmf) | (pmf < 0))
+    if len(bad):
+        raise InputError(
+            f"start has {pmf[bad[0]]} for state {bad[0]}. Probabilities lie between 0 and 1."
+        )
+    if abs(pmf.sum() - 1) > SUM_TOLERANCE:
+        raise InputError(f"start adds up to {pmf.sum():.10g}, not 1. Divide it by its sum.")
+    return np.asarray(pmf / pmf.sum())

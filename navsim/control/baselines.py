@@ -1,0 +1,65 @@
+"""Policies to compare with: one service, a short sight, a coin, or any behavior at all."""
+
+from typing import Any
+
+import numpy as np
+
+from navsim.control.arrays import behavior_on_own_moves
+from navsim.control.blending import Mixing
+from navsim.control.moves import Floats, Steps
+from navsim.control.policy import Policy
+from navsim.control.problem import Problem
+from navsim.control.selection import Choosing, choice_type, choose, empty_choices
+from navsim.errors import InputError, suggest
+
+
+class Following(Policy):
+    def __init__(self, problem: Problem, pmfs: Steps) -> None:
+        super().__init__(problem)
+        self._pmfs = pmfs
+
+    def pmf(self, k: int) -> Floats:
+        return self._pmfs[k]
+
+
+class Only(Choosing):
+    def __init__(self, problem: Problem, index: int) -> None:
+        row = np.full(problem.moves.state_count, index, choice_type(problem))
+        super().__init__(problem, np.broadcast_to(row, (problem.horizon, len(row))))
+        self._pmfs = problem.services[index].pmfs
+
+    def pmf(self, k: int) -> Floats:
+        return self._pmfs[k]
+
+
+def only(problem: Problem, service: str) -> Choosing:
+    """Follow the service of this name throughout."""
+    names = problem.service_names
+    if service not in names:
+        raise InputError(
+            f"There is no service named {service!r} (names are text). {suggest(service, names)}"
+        )
+    return Only(problem, names.index(service))
+
+
+def myopic(problem: Problem) -> Choosing:
+    """Choose as `select` does, but with V = 0: the next step alone counts."""
+    choices = empty_choices(problem)
+    nothing, values = np.zeros((2, problem.moves.state_count))
+    for k in range(problem.horizon):
+        choose(problem, k, problem.stage(k).costs, nothing, values, choices[k])
+    return Choosing(problem, choices)
+
+
+def random(problem: Problem) -> Mixing:
+    """Draw a service uniformly at each step, which is to follow their equal mixture."""
+    count = len(problem.services)
+    row = np.full((problem.moves.state_count, count), 1 / count)
+    return Mixing(problem, np.broadcast_to(row, (problem.horizon, *row.shape)))
+
+
+def follow(problem: Problem, behavior: Any = None) -> Policy:
+    """Follow any behavior, given as `Problem.from_arrays` takes one. By default, the target."""
+    if behavior is None:
+        return Following(problem, problem.target)
+    return Following(*behavior_on_own_moves(problem, behavior))

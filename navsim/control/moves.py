@@ -1,0 +1,117 @@
+"""The allowed moves between states, and sums over them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navsim.control.compiled import compiled
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+# One array for each step, the first for the move out of the start. Steps that are alike hold the
+# same object, so it is stored once and whatever derives from it is computed once.
+Steps = Sequence[Floats]
+
+Result = TypeVar("Result")
+
+
+class Moves:
+    """Moves in CSR order: those out of state x are `first[x]:first[x + 1]`.
+
+    A behavior is an array with one probability for each move.
+    """
+
+    def __init__(self, tails: Ints, heads: Ints, state_count: int) -> None:
+        self.state_count = state_count
+        self.tails = tails.astype(np.intp)
+        self.heads = heads.astype(np.intp)
+        self.first = np.searchsorted(self.tails, np.arange(state_count + 1))
+        # Unsigned indices spare the kernels a test for negative ones.
+        self.csr = (self.first.astype(np.uint32), self.heads.astype(np.uint32))
+
+    def __len__(self) -> int:
+        return len(self.heads)
+
+    def out_of(self, state: int) -> slice:
+        return slice(self.first[state], self.first[state + 1])
+
+    def sum_out(self, values: Floats) -> Floats:
+        return np.bincount(self.tails, values, self.state_count).astype(float, copy=False)
+
+    def sum_in(self, values: Floats) -> Floats:
+        return np.bincount(self.heads, values, self.state_count).astype(float, copy=False)
+
+    def expect(self, pmf: Floats, values: Floats) -> Floats:
+        """Σ pmf · values over each state's moves, where 0 · inf = 0."""
+        return _expect(self.csr[0], pmf, values)
+
+    def kl(self, pmf: Floats, target: Floats) -> Floats:
+        """KL(pmf ‖ target) at each state."""
+        return np.maximum(self.expect(pmf, log_ratio(pmf, target)), 0.0)
+
+    def cumulative(self, pmf: Floats) -> Floats:
+        """Each state's cdf: a uniform u picks the first move whose entry is above u."""
+        return _cumulative(self.csr[0], pmf)
+
+
+def log(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def log_ratio(pmf: Floats, target: Floats) -> Floats:
+    """ln(pmf / target) for each move; NaN where both are 0."""
+    with np.errstate(invalid="ignore"):
+        return log(pmf) - log(target)
+
+
+def mean(pmf: Floats, values: Floats) -> float:
+    """Σ pmf · values, where 0 · inf = 0."""
+    held = pmf > 0
+    return float(np.sum(pmf[held] * values[held]))
+
+
+class Latest(Generic[Result]):
+    """A function that reuses its last result while its arguments are the same objects."""
+
+    def __init__(self, function: Callable[..., Result]) -> None:
+        self._function = function
+        self._last: tuple[tuple[object, ...], Result] | None = None
+
+    def __call__(self, *arguments: object) -> Result:
+        last = self._last
+        if last is None or any(a is not b for a, b in zip(arguments, last[0], strict=True)):
+            last = self._last = (arguments, self._function(*arguments))
+        return last[1]
+
+
+@compiled
+def _expect(first: Ints, pmf: Floats, values: Floats) -> Floats:
+    sums = np.empty(len(first) - 1)
+    for state in range(len(sums)):
+        total = 0.0
+        for move in range(first[state], first[state + 1]):
+            if pmf[move] > 0:
+                total += pmf[move] * values[move]
+        sums[state] = total
+    return sums
+
+
+@compiled
+def _cumulative(first: Ints, pmf: Floats) -> Floats:
+    cdf = np.empty(len(pmf))
+    for state in range(len(first) - 1):
+        total = 0.0
+        last = first[state]
+        for move in range(first[state], first[state + 1]):
+            total += pmf[move]
+            cdf[move] = total
+            if pmf[move] > 0:
+                last = move
+        # Rounding must never let a draw fall past the last possible move.
+        cdf[last : first[state + 1]] = math.inf
+    return cdf

@@ -1,0 +1,223 @@
+"""What every policy can tell: cost, regret, marginals, routes and samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property, partial
+from numbers import Integral
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from navsim.control import sampling
+from navsim.control.arrays import require_horizon
+from navsim.control.bound import own_target_bound
+from navsim.control.compiled import compiled, in_parallel
+from navsim.control.moves import Floats, Ints, Latest, Moves, log, log_ratio, mean
+from navsim.control.problem import Problem
+from navsim.control.soft import SoftValues
+from navsim.errors import InputError
+from navsim.memory import require_memory
+
+# Log-probabilities this close count as equal, so that every machine finds the same route.
+_ROUTE_TIE = 1e-10
+
+
+class Lookup(Protocol):
+    def __getitem__(self, move: int, /) -> float: ...
+
+
+class Prices(NamedTuple):
+    """What one step's moves cost."""
+
+    kl: Floats  # (n,): KL(policy ‖ target)
+    reward: Floats  # (moves,)
+    cost: Floats  # (moves,): ln(policy / target) − reward
+
+
+class Batch(NamedTuple):
+    """One step of many cars. The arrays are reused by the next step."""
+
+    states: Ints
+    moves: Ints
+    services: Ints
+
+
+class Policy(ABC):
+    """A way to drive in a problem: a pmf over moves for each step and state.
+
+    Internal methods take k, the step that a move leaves (0 is the start). Public ones take
+    `step`, the step that it reaches (1..N), as the method's equations do.
+    """
+
+    follows_services = False
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._cdf = Latest(problem.moves.cumulative)
+        self._prices = Latest(partial(_prices, problem.moves))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} policy: cost {self.cost:.6g}>"
+
+    @abstractmethod
+    def pmf(self, k: int) -> Floats:
+        """The probability of each move out of step k."""
+
+    def picks(self, k: int) -> NDArray[Any]:
+        """The service at each state (n,), or weights over the services (n, services)."""
+        return np.zeros(self.problem.moves.state_count, np.uint8)
+
+    def pmfs_by_pick(self, k: int) -> Sequence[Lookup]:
+        """The pmfs that `picks` chooses among, for reading one move at a time."""
+        pmfs = self.problem.advice(k) if self.follows_services else [self.pmf(k)]
+        return [pmf.data for pmf in pmfs]
+
+    def cdfs(self, k: int) -> Floats:
+        """The cdfs that `picks` chooses among."""
+        if self.follows_services:
+            return self.problem.advice_cdfs(k)
+        return self._cdf(self.pmf(k))[None]
+
+    @cached_property
+    def cost(self) -> float:
+        """KL(policy ‖ target) − expected reward, exactly. It may be infinite."""
+        problem, moves = self.problem, self.problem.moves
+        kl = Latest(moves.kl)
+        values = np.zeros(moves.state_count)
+        for k in reversed(range(problem.horizon)):
+            pmf = self.pmf(k)
+            ahead = values[moves.heads] - problem.rewards(k)
+            values = kl(pmf, problem.target[k]) + moves.expect(pmf, ahead)
+        return mean(problem.start, values)
+
+    @cached_property
+    def best(self) -> SoftValues:
+        return SoftValues(self.problem)
+
+    @property
+    def regret(self) -> float:
+        """The cost less the oracle's."""
+        return max(self.cost - self.best.cost(), 0.0)
+
+    @cached_property
+    def bound(self) -> float:
+        """An upper bound on the regret (Proposition 1). It may be infinite."""
+        if self.cost == np.inf:
+            return np.inf
+        return own_target_bound(self.problem, self.pmf)
+
+    def prices(self, k: int) -> Prices:
+        problem = self.problem
+        return self._prices(self.pmf(k), problem.target[k], problem.rewards(k))
+
+    def transition(self, step: int) -> Any:
+        """The pmfs of `step` (1..N), as a sparse (states, states) array."""
+        problem, moves = self.problem, self.problem.moves
+        n = len(problem.states)
+        # A name's first state is the one that a car starts from, with no approach behind it.
+        shown = moves.tails < n
+        pmf = self.pmf(problem.step_index(step))[shown]
+        heads = problem.labels.of_state[moves.heads[shown]]
+        return sparse.csr_array((pmf, (moves.tails[shown], heads)), shape=(n, n))
+
+    def forward(self) -> Iterator[tuple[Floats, Floats]]:
+        """For each k: the chance of being in each state, and the pmf out of it."""
+        moves, here = self.problem.moves, self.problem.start
+        for k in range(self.problem.horizon):
+            pmf = self.pmf(k)
+            yield here, pmf
+            here = moves.sum_in(here[moves.tails] * pmf)
+
+    def marginals(self) -> Floats:
+        """(N + 1, states): the chance of being in each state at each step."""
+        problem, moves = self.problem, self.problem.moves
+        require_horizon(problem.horizon, len(problem.states), 8)
+        chances = np.empty((problem.horizon + 1, len(problem.states)))
+        for k, (here, pmf) in enumerate(self.forward()):
+            chances[k] = problem.by_name(here)
+            if k + 1 == problem.horizon:
+                chances[-1] = problem.by_name(moves.sum_in(here[moves.tails] * pmf))
+        return chances
+
+    def regret_at(self, k: int, here: Floats, pmf: Floats) -> Floats:
+        """here · KL(pmf ‖ oracle) at each state, for the moves out of step k."""
+        with np.errstate(invalid="ignore"):
+            divergence = self.problem.moves.expect(pmf, log(pmf) - self.best.log_pmf(k))
+            return np.where(here > 0, here * np.maximum(divergence, 0.0), 0.0)
+
+    def regret_shares(self) -> Floats:
+        """(N, states): the regret that arises on leaving each state. Row 0 is step 1."""
+        problem = self.problem
+        require_horizon(problem.horizon, len(problem.states), 8)
+        shares = np.empty((problem.horizon, len(problem.states)))
+        for k, (here, pmf) in enumerate(self.forward()):
+            shares[k] = problem.by_name(self.regret_at(k, here, pmf))
+        return shares
+
+    def most_likely_route(self) -> list[Hashable]:
+        """The N + 1 states of the single most probable trip."""
+        return [self.problem.name_of(state) for state in self.most_likely_path()[0]]
+
+    def most_likely_path(self) -> tuple[list[int], list[int]]:
+        """The states and moves of the most probable trip. Among equals, the earliest move wins."""
+        problem, moves = self.problem, self.problem.moves
+        require_horizon(problem.horizon, moves.state_count, 4)
+        best_moves = np.empty((problem.horizon, moves.state_count), np.uint32)
+        ahead, log_of = np.zeros(moves.state_count), Latest(log)
+        for k in reversed(range(problem.horizon)):
+            ahead = _likeliest(*moves.csr, log_of(self.pmf(k)), ahead, best_moves[k])
+        ahead += log(problem.start)
+        states, path = [int(np.argmax(ahead >= ahead.max() - _ROUTE_TIE))], []
+        for row in best_moves:
+            path.append(int(row[states[-1]]))
+            states.append(int(moves.heads[path[-1]]))
+        return states, path
+
+    def sample(self, trips: int, *, seed: int | None = None) -> NDArray[Any]:
+        """(trips, N + 1): the states of random trips. More trips leave the first ones the same."""
+        if isinstance(trips, bool) or not isinstance(trips, Integral) or trips < 0:
+            raise InputError(f"trips is {trips!r}. Give a whole number, 0 or more.")
+        steps = self.problem.horizon + 1
+        require_memory(
+            int(trips) * (steps * (4 if isinstance(self.problem.states, range) else 12) + 40),
+            f"Sampling {trips:,} trips of {steps - 1:,} steps",
+            'Sample fewer, or run an experiment with sampler = "batch", which works in chunks.',
+        )
+        states = np.empty((steps, trips), np.int32)
+        for _ in self.walk(sampling.car_streams(seed, range(trips)), states):
+            pass
+        return self.problem.names_of(states.T)
+
+    def walk(self, streams: sampling.Streams, states: Ints) -> Iterator[Batch]:
+        """Drive a car for each stream, filling in `states` (N + 1, cars) step by step."""
+        cars = len(streams)
+        moves, services = np.empty((2, cars), np.int32)
+        states[0] = sampling.draw_starts(self.problem.start, streams)
+        for k in range(self.problem.horizon):
+            tables = (*self.problem.moves.csr, self.cdfs(k), self.picks(k))
+            outputs = (states[k + 1], moves, services)
+            in_parallel(
+                sampling.advance, cars, *tables, streams, k, states[k], *outputs, work=4 * cars
+            )
+            yield Batch(states[k], moves, services)
+
+
+def _prices(moves: Moves, pmf: Floats, target: Floats, rewards: Floats) -> Prices:
+    ratios = log_ratio(pmf, target)
+    with np.errstate(invalid="ignore"):
+        return Prices(np.maximum(moves.expect(pmf, ratios), 0.0), rewards, ratios - rewards)
+
+
+@compiled
+def _likeliest(first: Ints, heads: Ints, log_pmf: Floats, ahead: Floats, best: Ints) -> Floats:
+    scores = np.empty(len(ahead))
+    for state in range(len(ahead)):
+        top, best[state] = -np.inf, first[state]
+        for move in range(first[state], first[state + 1]):
+            score = log_pmf[move] + ahead[heads[move]]
+            if score > top + _ROUTE_TIE:
+                top, best[state] = score, move
+        scores[state] = top
+    return scores

@@ -1,0 +1,198 @@
+"""A problem: a target, services, rewards and a start."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps
+from navsim.errors import InputError, suggest
+
+# `select` scores this many services in one pass over a state's moves.
+LANES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Reward:
+    """What is earned at each step: on the state reached (n,), and on the move (moves,)."""
+
+    states: Steps
+    moves: Steps | None = None
+
+    def parts(self, k: int) -> tuple[Floats, Floats | None]:
+        return self.states[k], None if self.moves is None else self.moves[k]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The target and reward for which a service is optimal."""
+
+    target: Steps
+    reward: Reward
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    name: str
+    pmfs: Steps
+    task: Task | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The user's name for each state. Several states may share one: a junction's approaches."""
+
+    names: Sequence[Hashable]
+    of_state: Ints
+
+
+class Stage(NamedTuple):
+    """One step's services side by side, padded to a multiple of LANES with unusable ones."""
+
+    pmfs: Floats  # (moves, services)
+    costs: Floats  # (n, services): KL − E[reward]
+
+
+class Problem:
+    """A target behavior, services to choose among, a reward and a start.
+
+    Make one with `Problem.from_arrays` or `navsim.load_problem`.
+    """
+
+    def __init__(
+        self,
+        moves: Moves,
+        target: Steps,
+        services: Sequence[Service],
+        reward: Reward,
+        start: Floats,
+        labels: Labels | None = None,
+    ) -> None:
+        self.moves = moves
+        self.target = target
+        self.services = tuple(services)
+        self.reward = reward
+        self.start = start
+        n = moves.state_count
+        self.labels = labels or Labels(range(n), np.arange(n))
+        # Not methods: a reference cycle would keep large arrays alive until a collection.
+        self._rewards = Latest(partial(reward_on_moves, moves))
+        self._stage = Latest(partial(_make_stage, moves))
+        self._cdfs = Latest(partial(_make_cdfs, moves))
+
+    @staticmethod
+    def from_arrays(
+        *,
+        target: Any,
+        services: Any,
+        horizon: int,
+        start: Any,
+        reward: Any = None,
+        move_reward: Any = None,
+        names: Sequence[str] | None = None,
+    ) -> "Problem":
+        """A problem over the states 0..n−1, with N = `horizon` steps.
+
+        target, each of services: (n, n), dense or scipy.sparse, whose rows are pmfs over the next
+            state. Per step: (N, n, n) or a list of N.
+        reward: (n,) or (N, n), earned on the state reached. −inf forbids a state.
+        move_reward: shaped like the target, earned on the move, on top of `reward`.
+        start: a state, or a pmf (n,).
+        names: the services' names; "1", "2", ... by default.
+        """
+        from navsim.control.arrays import problem_from_arrays
+
+        return problem_from_arrays(target, services, horizon, start, reward, move_reward, names)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem: {len(self.states):,} states, {len(self.services)} services, "
+            f"{self.horizon:,} steps>"
+        )
+
+    @property
+    def horizon(self) -> int:
+        return len(self.target)
+
+    @property
+    def states(self) -> Sequence[Hashable]:
+        """The states (on a map, the node ids) in the order of every array's columns."""
+        return self.labels.names
+
+    @property
+    def service_names(self) -> list[str]:
+        return [service.name for service in self.services]
+
+    def rewards(self, k: int) -> Floats:
+        """The whole reward for each move out of step k (0 is the start)."""
+        return self._rewards(*self.reward.parts(k))
+
+    def stage(self, k: int) -> Stage:
+        return self._stage(self.target[k], self.rewards(k), *self.advice(k))
+
+    def advice(self, k: int) -> list[Floats]:
+        return [service.pmfs[k] for service in self.services]
+
+    def advice_cdfs(self, k: int) -> Floats:
+        """(services, moves)"""
+        return self._cdfs(*self.advice(k))
+
+    def name_of(self, state: int) -> Hashable:
+        return self.states[int(self.labels.of_state[state])]
+
+    def names_of(self, states: Ints) -> NDArray[Any]:
+        return states if isinstance(self.states, range) else self._name_array[states]
+
+    @cached_property
+    def _name_array(self) -> NDArray[Any]:
+        return name_array(self.states)[self.labels.of_state]
+
+    @cached_property
+    def _name_index(self) -> dict[Hashable, int]:
+        return {name: index for index, name in enumerate(self.states)}
+
+    def index_of(self, name: Hashable) -> int:
+        if name not in self._name_index:
+            raise InputError(f"There is no state {name!r}. {suggest(name, self.states)}")
+        return self._name_index[name]
+
+    def mask_of(self, names: Iterable[Hashable]) -> Bools:
+        return np.isin(self.labels.of_state, [self.index_of(name) for name in names])
+
+    def by_name(self, values: Floats) -> Floats:
+        """Add up the values of states that share a name."""
+        return np.bincount(self.labels.of_state, values, len(self.states)).astype(float, copy=False)
+
+    def step_index(self, step: int) -> int:
+        if not 1 <= step <= self.horizon:
+            raise InputError(f"There is no step {step}. Steps run from 1 to {self.horizon}.")
+        return step - 1
+
+
+def reward_on_moves(moves: Moves, on_states: Floats, on_moves: Floats | None) -> Floats:
+    reached = on_states[moves.heads]
+    return reached if on_moves is None else reached + on_moves
+
+
+def _make_stage(moves: Moves, target: Floats, rewards: Floats, *advice: Floats) -> Stage:
+    width = -(-len(advice) // LANES) * LANES
+    pmfs = np.zeros((len(moves), width))
+    costs = np.full((moves.state_count, width), np.inf)
+    for i, pmf in enumerate(advice):
+        pmfs[:, i] = pmf
+        costs[:, i] = moves.kl(pmf, target) - moves.expect(pmf, rewards)
+    return Stage(pmfs, costs)
+
+
+def _make_cdfs(moves: Moves, *advice: Floats) -> Floats:
+    return np.stack([moves.cumulative(pmf) for pmf in advice])
+
+
+def name_array(names: Sequence[Hashable]) -> NDArray[Any]:
+    """Names as an array that gives each back unchanged, be it a number, a string or a tuple."""
+    if all(isinstance(name, int) and abs(name) < 2**63 for name in names):
+        return np.array(names, dtype=np.int64)
+    return np.fromiter(names, dtype=object, count=len(names))

@@ -1,0 +1,31 @@
+"""Policies by the names that experiments use."""
+
+from collections.abc import Callable, Hashable, Iterable
+
+from navsim.control.baselines import follow, myopic, only, random
+from navsim.control.blending import blend
+from navsim.control.oracle import oracle
+from navsim.control.policy import Policy
+from navsim.control.problem import Problem
+from navsim.control.selection import select
+
+ONLY = "only:"
+POLICIES: dict[str, Callable[..., Policy]] = {
+    "select": select,
+    "blend": blend,
+    "oracle": oracle,
+    "myopic": myopic,
+    "random": random,
+    "target": follow,
+}
+CONSTRAINED = ("select", "blend")
+
+
+def make_policy(
+    name: str, problem: Problem, unsafe: Iterable[Hashable] = (), epsilon: float = 0.0
+) -> Policy:
+    if name.startswith(ONLY):
+        return only(problem, name.removeprefix(ONLY))
+    if name in CONSTRAINED:
+        return POLICIES[name](problem, unsafe=unsafe, epsilon=epsilon)
+    return POLICIES[name](problem)

@@ -1,0 +1,121 @@
+"""Random streams, and the batch sampler.
+
+Draw i of car c is a pure function of (seed, c, i): SplitMix64 (Steele, Lea and Flood, 2014)
+started at a hash of the seed and the car. So adding a car changes no other car, chunks and
+threads change nothing, and all policies meet the same random numbers. Draw 0 picks the start,
+draw 2k + 1 the move out of step k, and draw 2k + 2 its service.
+"""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navsim.control.compiled import compiled
+from navsim.control.moves import Floats, Ints
+from navsim.errors import InputError
+
+Streams = NDArray[np.uint64]
+Seed = int | Sequence[int] | None
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LONGEST_SCAN = 8
+
+
+def car_streams(seed: Seed, cars: range) -> Streams:
+    parts = seed if isinstance(seed, Sequence) else [seed]
+    if seed is not None and not all(isinstance(p, Integral) and int(p) >= 0 for p in parts):
+        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
+    key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+    return _streams(key, cars.start, len(cars))
+
+
+def draw_starts(start: Floats, streams: Streams) -> Ints:
+    possible = np.flatnonzero(start)
+    cdf = np.cumsum(start[possible])[:-1]
+    return possible[np.searchsorted(cdf, uniforms(streams, 0, 1)[:, 0], side="right")]
+
+
+@compiled
+def _mix(stream: Any, draw: int) -> Any:
+    bits = stream + np.uint64(draw + 1) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@compiled
+def _uniform(stream: Any, draw: int) -> Any:
+    return np.int64(_mix(stream, draw) >> np.uint64(11)) * 2.0**-53
+
+
+@compiled
+def _streams(key: np.uint64, first: int, count: int) -> Streams:
+    streams = np.empty(count, np.uint64)
+    for car in range(count):
+        streams[car] = _mix(key, first + car)
+    return streams
+
+
+@compiled
+def uniforms(streams: Streams, first: int, count: int) -> Floats:
+    """(cars, count): each car's draws from number `first` on."""
+    draws = np.empty((len(streams), count))
+    for car in range(len(streams)):
+        for draw in range(count):
+            draws[car, draw] = _uniform(streams[car], first + draw)
+    return draws
+
+
+@compiled
+def advance(
+    first_car: int,
+    last_car: int,
+    first: Ints,
+    heads: Ints,
+    cdfs: Floats,
+    picks: NDArray[Any],
+    streams: Streams,
+    k: int,
+    states: Ints,
+    next_states: Ints,
+    moves: Ints,
+    services: Ints,
+) -> None:
+    """Move each car one step, by the row of `cdfs` (rows, moves) that `picks` gives it.
+
+    picks: the row for each state (n,), or weights over the rows (n, rows).
+    """
+    for car in range(np.uint64(first_car), np.uint64(last_car)):
+        state = np.uint32(states[car])
+        if picks.ndim == 1:
+            service = np.uint32(picks[state])
+        else:
+            service = np.uint32(_pick(picks[state], _uniform(streams[car], 2 * k + 2)))
+        u = _uniform(streams[car], 2 * k + 1)
+        low, high = np.uint64(first[state]), np.uint64(first[state + np.uint32(1)])
+        while high - low > _LONGEST_SCAN:
+            middle = (low + high) >> np.uint64(1)
+            if cdfs[service, middle - np.uint64(1)] <= u:
+                low = middle
+            else:
+                high = middle
+        move = low
+        # Counting, where stopping early would cost a mispredicted branch a car.
+        for candidate in range(low, high):
+            move += np.uint64(cdfs[service, candidate] <= u)
+        next_states[car], moves[car], services[car] = heads[move], move, service
+
+
+@compiled
+def _pick(weights: Floats, u: float) -> int:
+    total, picked = 0.0, 0
+    for index in range(len(weights)):
+        if weights[index] > 0:
+            total += weights[index]
+            picked = index
+            if u < total:
+                break
+    return picked

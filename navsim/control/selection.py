@@ -1,0 +1,220 @@
+"""`select`: the best single service at each step and state (Theorem 1)."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from navsim.control.arrays import require_horizon
+from navsim.control.bound import own_target_bound, task_bound
+from navsim.control.compiled import compiled, in_parallel
+from navsim.control.moves import Floats, Ints, mean
+from navsim.control.policy import Policy
+from navsim.control.problem import LANES, Problem
+from navsim.control.safety import Safety
+from navsim.errors import InputError
+
+# Scores this close, relative to their size, differ only by rounding: the first service wins.
+_TIE = 1e-13
+
+
+class Choosing(Policy):
+    """Follows one service at each step and state, by a table of choices (N, n)."""
+
+    follows_services = True
+
+    def __init__(self, problem: Problem, choices: Ints) -> None:
+        super().__init__(problem)
+        self.table = choices
+
+    def picks(self, k: int) -> Ints:
+        return np.ascontiguousarray(self.table[k])
+
+    def pmf(self, k: int) -> Floats:
+        return _chosen(self.problem.moves.csr[0], self.problem.stage(k).pmfs, self.picks(k))
+
+    def choice(self, step: int, state: Hashable) -> str:
+        """The name of the service followed out of `state` at `step` (1..N)."""
+        problem = self.problem
+        return problem.service_names[
+            int(self.table[problem.step_index(step), problem.index_of(state)])
+        ]
+
+
+class Selection(Choosing):
+    def __init__(self, problem: Problem, safety: Safety) -> None:
+        super().__init__(problem, empty_choices(problem))
+        self.safety = safety
+        for values in self._sweep():
+            self.start_values = values
+
+    @cached_property
+    def cost(self) -> float:
+        return mean(self.problem.start, self.start_values)
+
+    def _sweep(self) -> Iterator[Floats]:
+        """Fill in the choices, yielding V_{N−1}, ..., V_0 in two arrays that take turns."""
+        ahead, values = np.zeros((2, self.problem.moves.state_count))
+        for k in reversed(range(self.problem.horizon)):
+            choose(self.problem, k, self.safety.costs(k), ahead, values, self.table[k])
+            yield values
+            ahead, values = values, ahead
+
+    @cached_property
+    def _values_ahead(self) -> list[Floats]:
+        """V_1, ..., V_N. Kept only on request, as they take eight times the room of the choices."""
+        require_horizon(self.problem.horizon, self.problem.moves.state_count, 8)
+        values = [row.copy() for row in self._sweep()]
+        return [*values[-2::-1], np.zeros_like(values[0])]
+
+    def scores(self, step: int) -> Floats:
+        """(states, services): a_k(x) at `step` (1..N). The least score in a row is chosen."""
+        problem, k = self.problem, self.problem.step_index(step)
+        ahead = self._values_ahead[k][problem.moves.heads]
+        future = np.column_stack([problem.moves.expect(pmf, ahead) for pmf in problem.advice(k)])
+        scores = self.safety.costs(k)[:, : len(problem.services)] + future
+        return scores[: len(problem.states)]
+
+    @cached_property
+    def bound(self) -> float:
+        if self.cost == math.inf:
+            return math.inf
+        forms = [own_target_bound(self.problem, self.pmf)]
+        if not self.safety.active:
+            tasks = [service.task for service in self.problem.services]
+            forms += [task_bound(self.problem, task) for task in tasks if task is not None]
+        return min(forms)
+
+    def explain_dead_end(self, state: int) -> NoReturn:
+        """Follow infinite values from `state` to a place where no service can be used."""
+        problem, moves = self.problem, self.problem.moves
+        k = 0
+        while np.isfinite(costs := self.safety.costs(k)[state]).any():
+            out = moves.out_of(state)
+            possible = problem.advice(k)[int(np.argmin(costs))][out] > 0
+            heads = moves.heads[out][possible]
+            state = int(heads[np.argmax(self._values_ahead[k][heads])])
+            k += 1
+        reasons, mends = zip(
+            *(self._objection(k, state, i) for i in range(len(problem.services))), strict=True
+        )
+        raise InputError(
+            f"No service can be used at step {k + 1} in state {problem.name_of(state)!r}, and the "
+            f"car cannot keep away from such places: {'; '.join(reasons)}. "
+            f"To mend it, {' or '.join(dict.fromkeys(mends))}."
+        )
+
+    def _objection(self, k: int, state: int, i: int) -> tuple[str, str]:
+        problem, out = self.problem, self.problem.moves.out_of(state)
+        service = problem.services[i]
+        for barred, why, mend in (
+            (problem.target[k][out] == 0, "the target rules out", "add noise to the target"),
+            (
+                np.isinf(problem.rewards(k)[out]),
+                "a reward of -inf forbids",
+                "make that reward finite, or offer a service that never goes there (no noise)",
+            ),
+        ):
+            heads = problem.moves.heads[out][barred & (service.pmfs[k][out] > 0)]
+            if len(heads):
+                place = problem.name_of(heads[0])
+                return f"service {service.name!r} may move to {place!r}, which {why}", mend
+        risk = self.safety.excess(k)[state, i] + self.safety.epsilon
+        return (
+            f"service {service.name!r} moves into an unsafe state with chance {risk:.6g}",
+            f"raise epsilon above {self.safety.epsilon:g}",
+        )
+
+
+def select(problem: Problem, *, unsafe: Iterable[Hashable] = (), epsilon: float = 0.0) -> Selection:
+    """Follow the service of least score at each step and state. With V_N = 0, for k = N..1:
+
+        a_k^i(x) = KL(q_k^i(·|x) ‖ p_k(·|x)) + Σ_y q_k^i(y|x) · (V_k(y) − r_k(y))
+        V_{k−1}(x) = min_i a_k^i(x)
+
+    A service is ruled out where its chance of moving into `unsafe` states is above `epsilon`.
+    """
+    policy = Selection(problem, Safety(problem, unsafe, epsilon))
+    if policy.cost == math.inf:
+        policy.explain_dead_end(int(np.argmax((problem.start > 0) & np.isinf(policy.start_values))))
+    return policy
+
+
+def regret_bound(
+    problem: Problem, *, unsafe: Iterable[Hashable] = (), epsilon: float = 0.0
+) -> float:
+    """Proposition 1's bound on the regret of `select`. It may be infinite."""
+    return select(problem, unsafe=unsafe, epsilon=epsilon).bound
+
+
+def choice_type(problem: Problem) -> np.dtype[np.integer]:
+    return np.min_scalar_type(len(problem.services) - 1)
+
+
+def empty_choices(problem: Problem) -> Ints:
+    require_horizon(problem.horizon, problem.moves.state_count)
+    return np.empty((problem.horizon, problem.moves.state_count), choice_type(problem))
+
+
+def choose(
+    problem: Problem, k: int, costs: Floats, ahead: Floats, values: Floats, choices: Ints
+) -> None:
+    """One step of the recursion: from V_k in `ahead`, fill in V_{k−1} and the choices."""
+    pmfs = problem.stage(k).pmfs
+    arguments = (*problem.moves.csr, pmfs, costs, ahead, values, choices)
+    in_parallel(_choose, len(values), *arguments, work=pmfs.size // 2)
+
+
+@compiled
+def _choose(
+    first_state: int,
+    last_state: int,
+    first: Ints,
+    heads: Ints,
+    pmfs: Floats,
+    costs: Floats,
+    ahead: Floats,
+    values: Floats,
+    choices: Ints,
+) -> None:
+    width = costs.shape[1]
+    scores = np.empty(width)
+    for state in range(np.uint64(first_state), np.uint64(last_state)):
+        least = math.inf
+        for i in range(0, width, LANES):
+            a, b, c, d = (
+                costs[state, i],
+                costs[state, i + 1],
+                costs[state, i + 2],
+                costs[state, i + 3],
+            )
+            for move in range(first[state], first[state + np.uint64(1)]):
+                value = ahead[heads[move]]
+                if value < math.inf:
+                    a += pmfs[move, i] * value
+                    b += pmfs[move, i + 1] * value
+                    c += pmfs[move, i + 2] * value
+                    d += pmfs[move, i + 3] * value
+                else:
+                    a = value if pmfs[move, i] > 0 else a
+                    b = value if pmfs[move, i + 1] > 0 else b
+                    c = value if pmfs[move, i + 2] > 0 else c
+                    d = value if pmfs[move, i + 3] > 0 else d
+            scores[i], scores[i + 1], scores[i + 2], scores[i + 3] = a, b, c, d
+            least = min(least, min(a, b), min(c, d))
+        limit = least + _TIE * (1 + abs(least))
+        choice = 0
+        while scores[choice] > limit:
+            choice += 1
+        values[state], choices[state] = scores[choice], choice
+
+
+@compiled
+def _chosen(first: Ints, pmfs: Floats, choices: Ints) -> Floats:
+    pmf = np.empty(len(pmfs))
+    for state in range(len(choices)):
+        for move in range(first[state], first[state + 1]):
+            pmf[move] = pmfs[move, choices[state]]
+    return pmf
