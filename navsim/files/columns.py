@@ -87,6 +87,8 @@ def _ranked_names(
         unfit.add("b")
     if "first_step" in wanted:
         unfit |= {"start", "end"}
+    if "trip" not in wanted:
+        unfit.add("timestamp")
     if not required:
         unfit |= {"id", "name", "label"}
     others = [

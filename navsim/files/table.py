@@ -214,7 +214,7 @@ def _drop_remarks(rows: list[Row], header: Header, table: Table) -> list[Row]:
     """Leave out comments, repeats of the header, and the line of units."""
     remarks = {line for line, cells in rows if is_comment(cells) or cells == header.cells}
     rows = [row for row in rows if row[0] not in remarks]
-    if rows and _is_line_of_units(rows[0][1], header):
+    if len(rows) > 1 and _is_line_of_units(rows[0][1], header):
         line, cells = rows.pop(0)
         for name, place in header.places.items():
             unit = cells[place].strip("()[]-– ") if place < len(cells) else ""

@@ -30,6 +30,12 @@ _SPELLINGS = {
         "veh/s": 3600.0,
     },
 }
+COMMON_UNITS = {
+    "time": "s, min, h",
+    "length": "m, km, ft, mi",
+    "speed": "km/h, m/s, mph",
+    "capacity": "veh/h, veh/min, veh/s",
+}
 
 
 def squeeze(text: str) -> str:

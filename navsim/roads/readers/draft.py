@@ -1,0 +1,166 @@
+"""A map while it is being read, and the last steps that every format shares."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from navsim.errors import InputError, some
+from navsim.files.units import COMMON_UNITS, unit_size
+from navsim.roads.readers import geometry
+from navsim.roads.readers.options import MapOptions, changed_settings
+
+OSM_CREDIT = "© OpenStreetMap contributors"
+
+Attributes = dict[str, Any]
+Edge = tuple[Hashable, Hashable, Hashable]
+
+
+@dataclass
+class Draft:
+    """`source` names the map in errors. `nodes` may hold nodes that no link touches."""
+
+    format: str
+    source: str
+    options: MapOptions
+    files: list[Path] = field(default_factory=list)
+    graph: nx.MultiDiGraph = field(default_factory=nx.MultiDiGraph)
+    nodes: dict[Hashable, Attributes] = field(default_factory=dict)
+    banned_turns: list[tuple[Edge, Edge]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lonlat: bool | None = None
+    credit: str | None = None
+    left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def add_link(
+        self, tail: Hashable, head: Hashable, attributes: Attributes, key: Hashable = None
+    ) -> Edge:
+        """Add one direction of a link, with a copy of its attributes."""
+        key = self.graph.add_edge(tail, head, key)
+        self.graph.get_edge_data(tail, head, key).update(attributes)
+        return tail, head, key
+
+    def add_reverse(self, edge: Edge) -> Edge:
+        """Add the other direction of a two-way link. A self-loop has no other."""
+        tail, head, key = edge
+        if tail == head:
+            return edge
+        attributes = dict(self.graph.get_edge_data(tail, head, key))
+        if "geometry" in attributes:
+            attributes["geometry"] = attributes["geometry"][::-1]
+        is_free = not self.graph.has_edge(head, tail, key)
+        return self.add_link(head, tail, attributes, key if is_free else None)
+
+    def ban_turns_except(self, is_legal: Callable[[Edge, Edge], bool]) -> None:
+        self.banned_turns += [
+            (into, out)
+            for into in self.graph.edges(keys=True)
+            for out in self.graph.out_edges(into[1], keys=True)
+            if not is_legal(into, out)
+        ]
+
+    def unit(self, quantity: str, stated: str | None, assumed: str) -> float:
+        """The size of the unit that is set, else stated by the map, else assumed."""
+        setting = f"{quantity}_unit"
+        chosen = getattr(self.options, setting, None)
+        size = unit_size(quantity, chosen or stated or assumed)
+        if size is None:
+            mend = f"Set `{setting}` to" if hasattr(self.options, setting) else "Use"
+            raise InputError(
+                f"{self.source}: {stated!r} is not a known unit of {quantity}. "
+                f"{mend} one of {COMMON_UNITS[quantity]}."
+            )
+        if chosen and stated and unit_size(quantity, stated) not in (size, None):
+            self.notes.append(f"The map gives {quantity} in {stated}; `{setting}` says {chosen}.")
+        elif not chosen and hasattr(self.options, setting) and (size != 1 or not stated):
+            how = f"in {stated}, as the map states" if stated else f"assumed to be in {assumed}"
+            self.notes.append(f"{quantity.capitalize()}s are {how}. `{setting}` changes this.")
+        return size
+
+    def finish(self) -> nx.MultiDiGraph:
+        """The map in standard form."""
+        graph = self.graph
+        self.warnings += [
+            f"Left out {count(len(places), 'link')} {why}: {some(places)}."
+            for why, places in self.left_out.items()
+        ]
+        if not graph:
+            why = " ".join(self.warnings) or "Check that it is the right map."
+            raise InputError(f"{self.source} has no link that a car can drive. {why}")
+        for node, attributes in graph.nodes(data=True):
+            attributes.update(self.nodes.get(node, ()))
+        if unused := [node for node in self.nodes if node not in graph]:
+            self.notes.append(
+                f"Left out {count(len(unused), 'node')} on no drivable link: {some(unused)}."
+            )
+        self._settle_coordinates()
+        self._settle_rules()
+        graph.graph.update(
+            format=self.format,
+            links_read=graph.number_of_edges(),
+            lonlat=self.lonlat,
+            banned_turns=self.banned_turns,
+            notes=list(dict.fromkeys(self.notes)),
+            warnings=list(dict.fromkeys(self.warnings)),
+            files=self.files,
+            credit=self.credit,
+            settings=changed_settings(self.options),
+        )
+        return graph
+
+    def _settle_coordinates(self) -> None:
+        if placed := geometry.place_nodes_at_link_ends(self.graph):
+            self.notes.append(f"The ends of links' geometry place {count(placed, 'node')}.")
+        points = geometry.node_points(self.graph)
+        if points and (unplaced := [node for node in self.graph if node not in points]):
+            self.warnings.append(
+                f"There are no coordinates for {count(len(unplaced), 'node')}: {some(unplaced)}."
+            )
+        geometry.orient_links(self.graph, points)
+        if self.options.coordinates:
+            self.lonlat = self.options.coordinates == "lonlat"
+        elif self.lonlat is None and points:
+            self.lonlat = geometry.look_like_degrees(self.graph, points)
+            kind = "longitude and latitude" if self.lonlat else "planar"
+            self.notes.append(f"Coordinates are taken as {kind}. `coordinates` changes this.")
+        self.lonlat = bool(self.lonlat and points)
+        if not self.lonlat:
+            return
+        if outside := [node for node, point in points.items() if not geometry.in_degrees(point)]:
+            raise InputError(
+                f"{self.source}: node {outside[0]} at {points[outside[0]]} is not at a longitude "
+                'and latitude. Swap x and y, or set coordinates = "planar".'
+            )
+        ratio = geometry.length_over_distance(self.graph, points, lonlat=True)
+        if ratio is not None and not 0.7 < ratio < 2.5:
+            self.warnings.append(
+                f"Links are typically {ratio:.3g} times as long as the distance between their "
+                "ends. Check `length_unit` and `coordinates`."
+            )
+
+    def _settle_rules(self) -> None:
+        if zones := [node for node, is_zone in self.graph.nodes(data="zone") if is_zone]:
+            if self.options.zones:
+                self.notes.append(
+                    f"Trips may not pass through {count(len(zones), 'zone')}. "
+                    "`zones = false` lets them."
+                )
+            else:
+                self.notes.append(f"Trips may pass through {count(len(zones), 'zone')} (`zones`).")
+                for node in zones:
+                    del self.graph.nodes[node]["zone"]
+        self.banned_turns = list(dict.fromkeys(self.banned_turns))
+        turns = count(len(self.banned_turns), "turn")
+        if self.banned_turns and self.options.turn_restrictions:
+            self.notes.append(f"The map bans {turns}. `turn_restrictions = false` allows them.")
+        elif self.banned_turns:
+            self.notes.append(f"The map's bans on {turns} are ignored (`turn_restrictions`).")
+            self.banned_turns = []
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,96 @@
+"""Any NetworkX graph, in the standard form."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import networkx as nx
+
+from navsim.errors import InputError, refuse
+from navsim.roads.readers.draft import Draft, Edge
+from navsim.roads.readers.options import (
+    DEFAULT_OPTIONS,
+    UNIT_SETTINGS,
+    MapOptions,
+    changed_settings,
+    refuse_other_settings,
+)
+from navsim.roads.readers.raw_links import RawLink, add_raw_links
+from navsim.roads.readers.raw_nodes import add_raw_nodes, is_lonlat
+
+_CONVERSIONS = {*UNIT_SETTINGS, "columns", "road_classes"}
+GRAPH_SETTINGS = {*_CONVERSIONS, "speed", "speeds", "zones", "coordinates"}
+
+
+def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.MultiDiGraph:
+    """A copy of `graph` in the standard form, with the same node ids and edge keys."""
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"A map must be a NetworkX graph, not a {type(graph).__name__}.")
+    about = graph.graph
+    is_standard = {"links_read", "format", "notes", "warnings", "files"} <= about.keys()
+    if is_standard:
+        draft = _resume(about, options)
+    else:
+        refuse_other_settings(options, {*GRAPH_SETTINGS, "turn_restrictions"}, "a graph")
+        draft = Draft("networkx", "The graph", options, lonlat=is_lonlat(about))
+    draft.credit = about.get("credit")
+    two_way = not graph.is_directed()
+    if graph.is_multigraph():
+        edges = graph.edges(keys=True, data=True)
+        links = [RawLink(u, v, data, key, two_way) for u, v, key, data in edges]
+    else:
+        links = [RawLink(u, v, data, 0, two_way) for u, v, data in graph.edges(data=True)]
+    # Adding the nodes first keeps their order.
+    draft.graph.add_nodes_from(graph)
+    add_raw_links(links, draft, draft.options.columns, is_standard=is_standard)
+    draft.graph.remove_nodes_from(list(nx.isolates(draft.graph)))
+    add_raw_nodes(graph.nodes(data=True), draft)
+    draft.banned_turns = _expand_turns(about.get("banned_turns", ()), graph, draft)
+    standard = draft.finish()
+    if is_standard:
+        standard.graph["settings"] = about.get("settings", {}) | standard.graph["settings"]
+    return standard
+
+
+def _resume(about: Mapping[str, Any], options: MapOptions) -> Draft:
+    """Go on from a standard graph, without applying the settings it was read with again."""
+    applied = about.get("settings", {})
+    fresh = MapOptions(
+        **{name: v for name, v in changed_settings(options).items() if applied.get(name) != v}
+    )
+    usable = {*GRAPH_SETTINGS, "turn_restrictions"} - _CONVERSIONS
+    refuse_other_settings(fresh, usable, "a graph that navsim has read already")
+    draft = Draft(about["format"], "The graph", fresh, list(about["files"]))
+    lifted = [f"`{name} = false`" for name in changed_settings(fresh)]
+    draft.notes = [note for note in about["notes"] if not any(each in note for each in lifted)]
+    draft.warnings = list(about["warnings"])
+    draft.lonlat = about.get("lonlat")
+    return draft
+
+
+def _expand_turns(turns: Iterable[Any], given: nx.Graph, draft: Draft) -> list[tuple[Edge, Edge]]:
+    """Pairs of edges, from pairs of edges and from triples of nodes."""
+    if not isinstance(turns, Iterable):
+        raise InputError(f"The graph's banned_turns is {turns!r}. Make it a list of turns.")
+    pairs, faults = [], []
+    for turn in turns:
+        try:
+            into, out = (turn[:2], turn[1:]) if len(turn) == 3 else turn
+            is_turn = into[1] == out[0] and given.has_edge(*into) and given.has_edge(*out)
+        except (TypeError, ValueError, LookupError):
+            is_turn = False
+        if is_turn:
+            pairs += [(a, b) for a in _edges(draft.graph, *into) for b in _edges(draft.graph, *out)]
+        else:
+            faults.append(
+                f"The graph's banned turn {turn!r} is not over two of its links that meet. "
+                "Give three nodes (u, v, w), or two edges ((u, v, key), (v, w, key))."
+            )
+    refuse(faults)
+    return pairs
+
+
+def _edges(
+    graph: nx.MultiDiGraph, tail: Hashable, head: Hashable, key: Hashable = None
+) -> list[Edge]:
+    keys = graph.get_edge_data(tail, head, default={})
+    return [(tail, head, each) for each in keys if key is None or each == key]
