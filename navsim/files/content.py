@@ -53,12 +53,16 @@ def _check_file(path: Path) -> None:
 
 
 def _read_within_limit(stream: Any, path: Path) -> bytes:
-    chunks, size = [], 0
-    while chunk := stream.read(_CHUNK):
+    content = bytes(stream.read(_CHUNK))
+    size = len(content)
+    # Larger content is measured before it is kept, so that a file over the limit fills no memory.
+    while size <= MOST_BYTES and (chunk := stream.read(_CHUNK)):
         size += len(chunk)
-        _check_size(size, path, " once decompressed")
-        chunks.append(chunk)
-    return b"".join(chunks)
+    _check_size(size, path, " once decompressed")
+    if size == len(content):
+        return content
+    stream.seek(0)
+    return bytes(stream.read(size))
 
 
 def _check_size(size: int, path: Path, when: str) -> None:

@@ -37,6 +37,8 @@ def read_matrix(
     delimiter = _find_delimiter(lines)
     rows = list(dropwhile(_is_title, split_rows(lines, delimiter, path)))
     rows = [row for row in rows if not is_comment(row[1])]
+    if rows and not any(cells[-1] for _, cells in rows) and len(rows[0][1]) > len(rows):
+        rows = [(line, cells[:-1]) for line, cells in rows]  # Each row ends with a delimiter.
     if not rows or (layout := _split_labels(rows, path)) is None:
         return None
     across, down, body = layout
@@ -76,8 +78,9 @@ def _split_labels(
         top = ["", *top]
     all_numbers = all(is_number(cell) for cell in top if cell)
     shared = set(top[1:]) & set(down)
+    is_labelled = shared or not all(is_number(cell) for cell in down if cell)
     corner_is_blank = not top[0] and len(top) > 1 and all(top[1:])
-    if not is_number(top[0]) and (len(shared) * 2 >= len(top) or (corner_is_blank and shared)):
+    if not is_number(top[0]) and (len(shared) * 2 >= len(top) or (corner_is_blank and is_labelled)):
         _check_labels(top[1:], down, f"{path}, line {line}")
         return top[1:], down, unlabelled
     if not all(is_number(cell) for cell in down if cell):
@@ -114,7 +117,7 @@ def _values(
     table = Table(
         path,
         lines=[line for line, _ in whole for _ in range(size)],
-        cells={"probability": [cell for _, cells in whole for cell in cells]},
+        cells={"probability": [cell or "0" for _, cells in whole for cell in cells]},
         delimiter=delimiter,
         decimal=options.decimal,
     )
@@ -123,6 +126,6 @@ def _values(
         for line, cells in rows
         if len(cells) != size
     }
-    values = table.numbers("probability", default=0.0)
+    values = table.numbers("probability")
     table.check()
     return values.reshape(size, size)

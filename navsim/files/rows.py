@@ -24,7 +24,7 @@ def split_rows(lines: list[str], delimiter: str, path: Path, *, skip: int = 0) -
                 # A stray quote swallows the rows that follow; only strict parsing sees it.
                 spanned = body[done : reader.line_num]
                 list(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True))
-            trimmed = [cell.strip() for cell in cells]
+            trimmed = _trim(cells)
             if any(trimmed):
                 yield skip + done + 1, trimmed
             done = reader.line_num
@@ -41,8 +41,13 @@ def first_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         # A header cell may be wrapped over lines.
         ahead = (f"{line[:20_000].strip(' ')}\n" for line in lines[start : start + 5])
         cells = next(csv.reader(ahead, delimiter=delimiter, skipinitialspace=True), [])
-        if any(trimmed := [cell.strip() for cell in cells]):
+        if any(trimmed := _trim(cells)):
             yield start + 1, trimmed
+
+
+def _trim(cells: list[str]) -> list[str]:
+    # Nobody can see that a space in a name is a no-break one, or type it to match.
+    return [cell.replace("\N{NO-BREAK SPACE}", " ").strip() for cell in cells]
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -50,7 +50,7 @@ def read_text_and_notes(path: Path, encoding: str | None) -> tuple[str, list[str
             raise InputError(f"{path} is {kind}.")
     notes = []
     chosen = marked_encoding(content) or encoding or _declared_encoding(content)
-    if chosen is None and not _is_utf8(content):
+    if chosen is None and not _is_mostly_utf8(content):
         chosen = _guess_code_page(content, path)
         notes.append(
             f"{path.name} is not UTF-8, and is read as {chosen}. "
@@ -83,15 +83,16 @@ def marked_encoding(content: bytes) -> str | None:
 def _declared_encoding(content: bytes) -> str | None:
     declared = _XML_ENCODING.match(content)
     # Editors save a file as UTF-8 and leave its declaration as it was.
-    return declared[1].decode() if declared and not _is_utf8(content) else None
+    return declared[1].decode() if declared and not _is_mostly_utf8(content) else None
 
 
-def _is_utf8(content: bytes) -> bool:
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Whether the text is UTF-8, perhaps damaged, so that any code page would garble it."""
+    if content.isascii():
+        return True
+    valid = content.decode(errors="ignore").encode()
+    stray = len(content) - len(valid)
+    return stray * 4 <= len(valid) - len(valid.decode("ascii", errors="ignore"))
 
 
 def _guess_code_page(content: bytes, path: Path) -> str:

@@ -24,6 +24,7 @@ def read(tmp_path):
         ("# saved by numpy\n2.5e-01 7.5e-01\n1 0\n", None),
         (",A,B\nA,0.25,0.75\nB,1,\n", ["A", "B"]),
         ("My target\n\nfrom/to;B;A\nA;0,75;0,25\nB;0;1\n", ["A", "B"]),
+        (",A,B,\nA,0.25,0.75,\nB,1,0,\n", ["A", "B"]),
         (",0,1\n0,0.25,0.75\n1,1,0\n", ["0", "1"]),
         ('"x","y"\n"x",0.25,0.75\n"y",1,0\n', ["x", "y"]),
         ("A,B\n0.25,0.75\n1,0\n", ["A", "B"]),
@@ -44,6 +45,8 @@ def test_a_table_is_not_a_matrix(read, header, rows):
     ("text", "cause"),
     [
         (",A,B\nA,0,1\nC,1,0\n", "no column for 'C'"),
+        (",a,b\nA,0,1\nB,1,0\n", "no column for 'A', 'B'"),
+        (",A,B\nA,n/a,1\nB,1,0\n", "'n/a' is not a number"),
         (",A,B\nA,0,1\n", "no row for 'B'"),
         ("0.5,0.5\n1\n", "line 2: the row has 1 values"),
         ("0.5,0.5,0\n1,0,0\n", "not a square matrix"),

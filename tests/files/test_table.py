@@ -120,6 +120,10 @@ def test_a_stated_unit_is_reported(read, header):
     assert read(f"from,to,{header}\nA,B,1\n").units == {"time": "min"}
 
 
+def test_no_break_spaces_are_spaces(read):
+    assert read("from,to,time\nHigh\xa0St\xa0,B,1\n").text("from") == ["High St"]
+
+
 def test_defaults_percentages_and_nodes_named_like_units(read):
     table = read("from,to,p,step\nm,s,25%,\ns,m,0.5,2\n", ["from", "to"], ["probability", "step"])
     assert table.numbers("probability").tolist() == [0.25, 0.5]

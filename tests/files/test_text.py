@@ -43,6 +43,7 @@ def test_a_guessed_code_page_warns_and_a_stated_one_does_not(file, text, encodin
     [
         (b"", "is empty"),
         (b"\xef\xbb\xbf \n", "is empty"),
+        (TEXT.encode() + b"\xe9", "line 3: this is not utf-8"),
         (b"PK\x03\x04rest", "Save it as CSV"),
         (bytes(range(256)) * 4, "binary"),
         (gzip.compress(TEXT.encode())[:-9], "cut short"),
@@ -74,3 +75,10 @@ def test_size_is_limited_before_and_after_decompression(file, monkeypatch, pack)
     file.write_bytes(pack(b"a" * 1001))
     with pytest.raises(InputError, match="over the limit"):
         read_text(file)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_content_of_many_chunks_comes_back_whole(file, monkeypatch, pack):
+    monkeypatch.setattr(content, "_CHUNK", 7)
+    file.write_bytes(pack(TEXT.encode()))
+    assert read_text(file) == TEXT

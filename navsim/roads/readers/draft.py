@@ -1,7 +1,9 @@
 """A map while it is being read, and the last steps that every format shares."""
 
+import gc
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -101,7 +103,7 @@ class Draft:
         self._settle_rules()
         graph.graph.update(
             format=self.format,
-            links_read=graph.number_of_edges(),
+            links_read=sum(len(keys) for _, heads in graph.adjacency() for keys in heads.values()),
             lonlat=self.lonlat,
             banned_turns=self.banned_turns,
             notes=list(dict.fromkeys(self.notes)),
@@ -160,6 +162,18 @@ class Draft:
         elif self.banned_turns:
             self.notes.append(f"The map's bans on {turns} are ignored (`turn_restrictions`).")
             self.banned_turns = []
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large graph is millions of live objects, which the collector would scan over and over."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def count(number: int, noun: str) -> str:

@@ -13,6 +13,7 @@ from navsim.files.text import marked_encoding
 from navsim.roads.readers import gmns
 from navsim.roads.readers.beside import find_file, plain_name
 from navsim.roads.readers.csv_map import read_csv_map
+from navsim.roads.readers.draft import collector_paused
 from navsim.roads.readers.graphml import read_graphml
 from navsim.roads.readers.graphs import GRAPH_SETTINGS
 from navsim.roads.readers.options import (
@@ -52,6 +53,7 @@ _XML_PROLOG = re.compile(r"(?s)(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[
 _UNREAD = r"\.(shp|gpkg|geojson|json|gml|gexf|pkl|pickle|gpickle|mat|sumocfg)$"
 
 
+@collector_paused()
 def read_map(path: Path | str, options: MapOptions = DEFAULT_OPTIONS) -> nx.MultiDiGraph:
     """Read a road map of any known format into the standard form."""
     path = Path(path)

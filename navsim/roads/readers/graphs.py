@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 
 from navsim.errors import InputError, refuse
-from navsim.roads.readers.draft import Draft, Edge
+from navsim.roads.readers.draft import Draft, Edge, collector_paused
 from navsim.roads.readers.options import (
     DEFAULT_OPTIONS,
     UNIT_SETTINGS,
@@ -21,6 +21,7 @@ _CONVERSIONS = {*UNIT_SETTINGS, "columns", "road_classes"}
 GRAPH_SETTINGS = {*_CONVERSIONS, "speed", "speeds", "zones", "coordinates"}
 
 
+@collector_paused()
 def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.MultiDiGraph:
     """A copy of `graph` in the standard form, with the same node ids and edge keys."""
     if not isinstance(graph, nx.Graph):
@@ -42,7 +43,8 @@ def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.Mu
     # Adding the nodes first keeps their order.
     draft.graph.add_nodes_from(graph)
     add_raw_links(links, draft, draft.options.columns, is_standard=is_standard)
-    draft.graph.remove_nodes_from(list(nx.isolates(draft.graph)))
+    unlinked = [n for n, heads in draft.graph.adjacency() if not heads and not draft.graph.pred[n]]
+    draft.graph.remove_nodes_from(unlinked)
     add_raw_nodes(graph.nodes(data=True), draft)
     draft.banned_turns = _expand_turns(about.get("banned_turns", ()), graph, draft)
     standard = draft.finish()

@@ -111,7 +111,7 @@ def _tidy(raws: list[RawLink]) -> tuple[list[Attributes], list[str]]:
 
 
 def _tidy_value(name: str, value: Any) -> Any:
-    if name == "geometry":
+    if name == "geometry" or (type(value) is float and name not in TEXT_ATTRIBUTES):
         return value
     if isinstance(value, str):
         return parse_list(value)
@@ -205,6 +205,8 @@ def _speed(link: Attributes, attribute: str, size: float) -> float | None:
         attribute, size = "maxspeed", 1.0
     if attribute not in link:
         return None
+    if isinstance(link[attribute], float) and 0 < link[attribute] < math.inf:
+        return float(link[attribute] * size)
     speed = parse_speed_limit(_hashable(link[attribute]), size * KMH)
     # OpenStreetMap's limits may be words, such as 'none' or 'signals'.
     if speed is None and attribute != "maxspeed":
