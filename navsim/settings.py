@@ -1,7 +1,7 @@
 """The base of every group of settings: frozen, strict, and helpful about unknown keys."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -12,10 +12,13 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+Part = TypeVar("Part", bound="Settings")
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
     @model_validator(mode="before")
     @classmethod
@@ -28,6 +31,11 @@ class Settings(BaseModel):
                     " ".join(f"unknown key {k!r}. {suggest(k, known)}" for k in unknown)
                 )
         return data
+
+    def part(self, base: type[Part]) -> Part:
+        """Only the settings that come from the class `base`."""
+        given = self.model_fields_set & set(base.model_fields)
+        return base.model_construct(**{name: getattr(self, name) for name in given})
 
     @classmethod
     def parse(cls, data: Mapping[str, Any], source: str) -> Self:

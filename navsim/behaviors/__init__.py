@@ -1,0 +1,1 @@
+"""From a road graph to the target, the services and the reward."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -15,6 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 THREADS_VARIABLE = "NAVSIM_THREADS"
 # Below this many inner steps, waking a thread costs more than it saves.
 _WORK_PER_THREAD = 100_000
+# Set by workers that share the machine with others.
+share_of_cores: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
 
 
 def compiled(function: Function) -> Function:
@@ -35,7 +38,7 @@ def core_count() -> int:
 def thread_count() -> int:
     setting = os.environ.get(THREADS_VARIABLE)
     if not setting:
-        return core_count()
+        return share_of_cores.get() or core_count()
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f"{THREADS_VARIABLE} is {setting!r}. Set it to 1 or more, or unset it.")
     return int(setting)

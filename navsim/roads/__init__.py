@@ -1,0 +1,1 @@
+"""Road graphs: reading them, indexing them, and the legal ways through them."""

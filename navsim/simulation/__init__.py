@@ -1,0 +1,1 @@
+"""The SimPy loop: cars, roads with queues, incidents and the trip log."""

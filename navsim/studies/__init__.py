@@ -1,0 +1,1 @@
+"""From experiment files, through runs, to tables and result folders."""

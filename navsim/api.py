@@ -1,0 +1,117 @@
+"""Running and saving, where studies and figures meet."""
+
+import os
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from navsim.errors import InputError, NavsimWarning, some
+from navsim.roads.roadmap import Ints, RoadMap
+from navsim.studies import folder as folders
+from navsim.studies.assemble import map_only
+from navsim.studies.checkpoints import Checkpoints
+from navsim.studies.experiment import OutputSettings
+from navsim.studies.opening import Given, Opened, open_experiment
+from navsim.studies.results import Results
+from navsim.studies.runner import Progress, run_study
+from navsim.studies.study import Study
+
+INCOMPLETE = "incomplete"
+_MOST_WARNINGS = 10
+
+
+def run(
+    experiment: Given,
+    *,
+    graph: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Results:
+    """Run an experiment: a TOML file, a bundled one's name, a run.json, or a dict like the file.
+
+    graph: a NetworkX graph to use as the map.
+    out: a folder for the results and figures. A stopped run goes on from its finished points.
+        Without it, nothing is written.
+    workers, scheduler: run the points on this many local processes, or on a Dask cluster.
+    """
+    folder = None if out is None else Path(out)
+    results, _ = execute(open_experiment(experiment), folder, graph, workers, scheduler)
+    for message in warnings_of(results):
+        warnings.warn(message, NavsimWarning, stacklevel=2)
+    return results
+
+
+def save(results: Results, folder: str | os.PathLike[str]) -> None:
+    """Write the tables, figures and run.json. Only navsim's own earlier files are replaced."""
+    folders.check_writable(Path(folder))
+    folders.write(results, Path(folder), _draw)
+
+
+def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
+    changes = {key: value for key, value in (("width", width), ("formats", formats)) if value}
+    OutputSettings.parse(changes, "navsim plot")
+    folders.redraw(folder, partial(_draw, **changes))
+
+
+def _draw(results: Results, folder: Path, **changes: Any) -> None:
+    from navsim.figures.gallery import draw_all  # so that matplotlib loads only when needed
+
+    output = results.run["experiment"]["output"] | changes
+    draw_all(results, folder, width=output["width"], formats=output["formats"])
+
+
+def plot_map(roadmap: RoadMap, route: Ints | None, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from navsim import figures
+
+    if path.exists() and not (path.is_file() and figures.style.drawn_by_navsim(path)):
+        raise InputError(f"{path} exists, and navsim did not draw it. Choose another name.")
+    ax = Figure(layout="constrained").add_subplot()
+    links = None if route is None else route.tolist()
+    figures.save(figures.street_map(map_only(roadmap), ax=ax, route=links), path, width="double")
+
+
+def execute(
+    opened: Opened,
+    folder: Path | None,
+    graph: Any,
+    workers: int,
+    scheduler: str | None,
+    progress: Progress | None = None,
+) -> tuple[Results, Path | None]:
+    """The results, and where they were saved."""
+    if folder is not None:
+        folders.check_writable(folder)
+    study, checkpoints = Study(opened, graph), None
+    if folder is not None:
+        checkpoints = Checkpoints(folder / folders.WORKSPACE, study.fingerprint())
+    results = run_study(
+        study, workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress
+    )
+    if folder is not None and checkpoints is not None:
+        if results.run["failed"] and folders.holds_whole_results(folder):
+            folder /= INCOMPLETE
+        save(results, folder)
+        if not results.run["failed"]:
+            checkpoints.discard()
+    return results, folder
+
+
+def warnings_of(results: Results) -> list[str]:
+    messages = results.warnings[:_MOST_WARNINGS]
+    if len(results.warnings) > _MOST_WARNINGS:
+        messages.append(f"run.json lists {len(results.warnings) - _MOST_WARNINGS:,} more warnings.")
+    if results.run["failed"]:
+        groups = list(results.failures.groupby("error", sort=False)["point"])
+        messages += [
+            f"Point {some(list(points))} failed: {error}"
+            for error, points in groups[:_MOST_WARNINGS]
+        ]
+        messages.append(
+            f"{len(results.run['failed']):,} of {results.run['points']:,} points failed, and are in "
+            "no table but failures. Means leave them out."
+        )
+    return messages

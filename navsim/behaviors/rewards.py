@@ -1,0 +1,170 @@
+"""Rewards on nodes and links, by step, from a file, and for time and distance driven."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from navsim.behaviors.base import Feed, Situation
+from navsim.control.moves import Floats, Ints
+from navsim.control.problem import Reward
+from navsim.errors import InputError, refuse
+from navsim.files import TableOptions, read_table
+from navsim.roads.choosing import LinkSet, links_between
+from navsim.roads.places import NodeId
+from navsim.roads.roadmap import RoadMap
+from navsim.settings import Count, Number, Settings
+from navsim.sources import Sources
+
+_MEND = "Give a finite number, or -inf to forbid the place."
+
+
+def _not_nan_or_plus_infinity(value: float) -> float:
+    if not value < math.inf:
+        raise ValueError(f"the reward is {value}. {_MEND}")
+    return value
+
+
+Value = Annotated[
+    float,
+    Field(strict=True),
+    # JSON has no infinity, so run.json spells it out.
+    BeforeValidator(lambda value: -math.inf if value == "-inf" else value),
+    AfterValidator(_not_nan_or_plus_infinity),
+]
+
+
+class LinkReward(LinkSet):
+    value: Value
+
+
+class PlaceRewards(Settings):
+    nodes: dict[NodeId, Value] = Field(default_factory=dict)
+    links: list[LinkReward] = Field(default_factory=list)
+
+
+class During(PlaceRewards):
+    steps: tuple[Count, Count]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.steps[0] > self.steps[1]:
+            raise ValueError(
+                f"steps = {list(self.steps)} ends before it starts. Give [first, last]."
+            )
+        return self
+
+
+class LiveReward(Feed):
+    per_second: Number
+
+
+class Item(NamedTuple):
+    on_links: bool
+    places: Ints
+    value: float
+    first: float
+    last: float
+
+
+@dataclass(frozen=True)
+class RewardTable:
+    # Each row: where it is, its node or its two ends, the reward, and its first and last step.
+    rows: list[tuple[str, tuple[str, ...], float, float, float]]
+    notes: list[str]
+
+
+def read_rewards(path: Path, options: TableOptions) -> RewardTable:
+    optional = ["node", "from", "to", "step", "first_step", "last_step"]
+    table = read_table(path, required=["reward"], optional=optional, options=options)
+    values, steps = (
+        table.numbers("reward", infinite=True),
+        table.numbers("step", default=math.nan, least=1),
+    )
+    firsts = np.where(np.isnan(steps), table.numbers("first_step", default=1, least=1), steps)
+    lasts = np.where(np.isnan(steps), table.numbers("last_step", default=math.inf, least=1), steps)
+    rows, seen = [], {}
+    for row, cells in enumerate(zip(*map(table.text, ("node", "from", "to")), strict=True)):
+        place, span = tuple(filter(None, cells)), (float(firsts[row]), float(lasts[row]))
+        if len(place) != (1 if cells[0] else 2):
+            table.fault(row, "name either a node, or a link by from and to.")
+        elif values[row] == math.inf:
+            table.fault(row, f"the reward is inf. {_MEND}")
+        elif span[0] > span[1] or any(step % 1 > 0 for step in span):
+            table.fault(
+                row, f"steps {span[0]:g} to {span[1]:g}: give whole numbers, first to last."
+            )
+        elif (place, span) in seen:
+            table.fault(row, f"line {seen[place, span]} has this place too. Make them one row.")
+        seen[place, span] = table.lines[row]
+        rows.append((f"{path}, line {table.lines[row]}", place, float(values[row]), *span))
+    table.check()
+    return RewardTable(rows, table.notes)
+
+
+class Rewards(PlaceRewards, TableOptions):
+    """Everything given here adds up."""
+
+    per_second: Number = 0.0
+    per_metre: Number = 0.0
+    during: list[During] = Field(default_factory=list)
+    file: str | None = None
+    live: LiveReward | None = None
+
+    def load(self, sources: Sources) -> RewardTable:
+        if self.file is None:
+            return RewardTable([], [])
+        return sources.read(read_rewards, self.file, self.part(TableOptions))
+
+    def items(self, roadmap: RoadMap, sources: Sources, where: str) -> list[Item]:
+        items, faults = [], []
+        rows = list(self.load(sources).rows)
+        for part, steps in [(self, (1, math.inf)), *((d, d.steps) for d in self.during)]:
+            rows += [(f"{where}.nodes", (node,), v, *steps) for node, v in part.nodes.items()]
+            for link in part.links:
+                links = np.flatnonzero(link.links(roadmap, f"{where}.links"))
+                items.append(Item(True, links, link.value, *steps))
+        for source, place, value, first, last in rows:
+            try:
+                if len(place) == 1:
+                    places = np.array([roadmap.node(place[0], source)])
+                else:
+                    places = np.flatnonzero(links_between(roadmap, place[0], place[1], source))
+                items.append(Item(len(place) == 2, places, value, first, last))
+            except InputError as fault:
+                faults.append(str(fault))
+        refuse(faults)
+        return items
+
+    def build(self, situation: Situation, horizon: int, where: str = "reward") -> Reward:
+        course = situation.course
+        items = self.items(course.roadmap, situation.sources, where)
+        driving = self.per_second * course.time
+        if self.per_metre:
+            driving += self.per_metre * course.on_moves(
+                course.roadmap.weight("length", f"{where}.per_metre")
+            )
+        if any(item.first > horizon for item in items):
+            situation.warnings.append(
+                f"{where}: some rewards begin after the last step, {horizon}, and are never earned."
+            )
+        changes = {1, *(item.first for item in items), *(item.last + 1 for item in items)}
+        on_states: list[Floats] = []
+        on_moves: list[Floats] = []
+        for step in range(1, horizon + 1):
+            if step in changes:
+                nodes, links = (
+                    np.zeros(len(course.roadmap.nodes)),
+                    np.zeros(len(course.roadmap.tails)),
+                )
+                for item in items:
+                    if item.first <= step <= item.last:
+                        (links if item.on_links else nodes)[item.places] += item.value
+                states, moves = nodes[course.node_of_state], driving + course.on_moves(links)
+            on_states.append(states)
+            on_moves.append(moves)
+        any_on_moves = driving.any() or any(item.on_links for item in items)
+        return Reward(on_states, on_moves if any_on_moves else None)

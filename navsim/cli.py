@@ -1,0 +1,148 @@
+"""The command line: arguments in, messages out.
+
+Each command imports what it needs, so that `navsim --help` loads none of it.
+"""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import navsim
+from navsim.errors import InputError
+
+if TYPE_CHECKING:
+    from navsim.studies.opening import Opened
+
+SOME_FAILED, BAD_INPUT = 1, 2
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Result folder [default: out/NAME].")]
+MapSettings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A [map] setting, such as time_unit=min."),
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"navsim {navsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _navsim(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate how cars choose among navigation services."""
+
+
+@app.command()
+def reproduce(out: Out = None) -> None:
+    """The paper's experiment: both cases, tables and figures."""
+    from navsim.studies.paper import open_paper
+
+    _run(open_paper(), out, 1, None)
+
+
+@app.command()
+def run(
+    experiment: Annotated[str, typer.Argument(help="A TOML file, a run.json, or a bundled experiment such as helsinki.")],
+    out: Out = None,
+    workers: Annotated[int, typer.Option(metavar="N", help="Run points on N processes.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run points on a Dask cluster.")] = None,
+) -> None:
+    """Run an experiment. A stopped run goes on where it was."""
+    from navsim.studies.opening import open_experiment
+
+    _run(open_experiment(experiment), out, workers, scheduler)
+
+
+def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None) -> None:
+    from navsim import api, terminal
+    from navsim.studies import paper, printing
+
+    with terminal.progress_bar() as progress:
+        folder = out or Path("out") / Path(opened.name).stem
+        results, saved = api.execute(opened, folder, None, workers, scheduler, progress)
+    terminal.show_table(printing.printed_summary(results))
+    if opened.paper:
+        terminal.show_table(paper.printed_comparison(results))
+    terminal.tell("note", results.notes)
+    terminal.tell("warning", api.warnings_of(results))
+    print(f"Tables and figures are in {saved}")
+    if results.run["failed"]:
+        raise typer.Exit(SOME_FAILED)
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(help="The TOML file to write.")],
+    map: Annotated[str | None, typer.Option(metavar="FILE", help="Plan a trip on this map, not on a grid.")] = None,
+    settings: MapSettings = None,
+) -> None:
+    """Write a commented experiment that runs as it is."""
+    from navsim.studies.template import write_experiment
+
+    write_experiment(file, map, settings or [])
+    print(f"Wrote {file}. Run it with: navsim run {file}")
+
+
+@app.command("map")
+def show_map(
+    map: Annotated[str, typer.Argument(help="A map's file or folder, or helsinki.")],
+    origin: Annotated[str | None, typer.Option("--from", metavar="NODE", help="An id, or a point x,y.")] = None,
+    destination: Annotated[str | None, typer.Option("--to", metavar="NODE", help="An id, or a point x,y.")] = None,
+    weight: Annotated[str, typer.Option(metavar="NAME", help="time, length or another weight.")] = "time",
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the map: .pdf, .png or .svg.")] = None,
+    settings: MapSettings = None,
+) -> None:
+    """Say what was read from a map, and find the shortest legal route."""
+    from navsim import terminal
+    from navsim.roads.report import describe, report_lines
+    from navsim.studies.maps import map_file, open_map, parse_settings
+
+    roadmap = open_map(map_file(map), parse_settings(settings or []))
+    report, route = describe(roadmap, origin, destination, weight)
+    if plot is not None:
+        from navsim.api import plot_map
+
+        plot_map(roadmap, route, plot)
+    print(json.dumps(report) if as_json else "\n".join(report_lines(report)))
+    terminal.tell("warning", report["warnings"])
+
+
+@app.command()
+def plot(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    width: Annotated[str | None, typer.Option(metavar="single|double", help="Column width.")] = None,
+    formats: Annotated[list[str] | None, typer.Option("--format", metavar="pdf|png|svg", help="May be repeated.")] = None,
+) -> None:
+    """Draw a result folder's figures again, without running it."""
+    from navsim.api import redraw
+
+    redraw(folder, width, formats)
+    print(f"Figures are in {folder / 'figures'}")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console may lack ± or a street's name
+    try:
+        app(prog_name="navsim")
+    except (InputError, OSError, MemoryError) as error:
+        print(f"error: {str(error) or 'Out of memory. Make the experiment smaller.'}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,126 @@
+"""Places as users name them: a node's id, or a point that snaps to a node."""
+
+import math
+import re
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator, model_validator
+
+from navsim.errors import InputError
+from navsim.roads.legal import LegalMoves
+from navsim.roads.roadmap import Bools, Floats, RoadMap
+from navsim.settings import Number, Settings
+
+METRES_PER_DEGREE = 111_195
+# A point further from the map than this part of its diagonal is taken for a mistake.
+_FURTHEST = 0.5
+_NUMBER = r"\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)\s*"
+
+
+class Point(Settings):
+    x: Number | None = None
+    y: Number | None = None
+    lon: Number | None = None
+    lat: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        if set(self.model_dump(exclude_none=True)) not in ({"x", "y"}, {"lon", "lat"}):
+            raise ValueError("a point has x and y, or lon and lat.")
+        return self
+
+
+def _id_text(value: Any) -> str:
+    if isinstance(value, dict | bool) or value is None:
+        raise ValueError(f"{value!r} is not a node's id.")
+    return str(tuple(value) if isinstance(value, list) else value)
+
+
+def _place(value: Any) -> str | Point:
+    return Point.model_validate(value) if isinstance(value, dict | Point) else _id_text(value)
+
+
+NodeId = Annotated[str, BeforeValidator(_id_text)]
+Place = Annotated[Any, PlainValidator(_place)]
+
+
+def _coordinates(roadmap: RoadMap, place: str | Point, where: str) -> Floats | None:
+    """The point that `place` stands for, or None if it is a node."""
+    if isinstance(place, str):
+        pair = re.fullmatch(rf"\(?{_NUMBER},{_NUMBER}\)?", place)
+        if roadmap.lookup(place) is not None:
+            return None
+        if pair is None or isinstance(roadmap.nodes[0], tuple):
+            raise InputError(f"{where}: {roadmap.no_such_node(place)}")
+        place = Point(x=float(pair[1]), y=float(pair[2]))
+    if not roadmap.has_coordinates:
+        raise InputError(f"{where} is a point, but the map has no coordinates. Give a node's id.")
+    if place.x is not None:
+        return np.array([place.x, place.y], float)
+    if not roadmap.lonlat:
+        raise InputError(
+            f"{where} has lon and lat, but the map's coordinates are not degrees. "
+            "Give x and y in the map's own coordinates."
+        )
+    return np.array([place.lon, place.lat], float)
+
+
+def _nearest(
+    roadmap: RoadMap, point: Floats, usable: Bools, where: str
+) -> tuple[int, float] | None:
+    scale = np.ones(2)
+    if roadmap.lonlat:
+        latitude = math.radians(np.nanmean(roadmap.xy[:, 1]))
+        scale = METRES_PER_DEGREE * np.array([math.cos(latitude), 1])
+    distances = np.nan_to_num(np.hypot(*((roadmap.xy - point) * scale).T), nan=np.inf)
+    low, high = np.nanmin(roadmap.xy, 0), np.nanmax(roadmap.xy, 0)
+    if distances.min() > _FURTHEST * np.hypot(*((high - low) * scale)):
+        x, y = ("longitude", "latitude") if roadmap.lonlat else ("x", "y")
+        raise InputError(
+            f"{where}: the point ({point[0]:.8g}, {point[1]:.8g}) is far off the map, whose {x} "
+            f"runs from {low[0]:.8g} to {high[0]:.8g} and {y} from {low[1]:.8g} to {high[1]:.8g}. "
+            f"Give {x} first."
+        )
+    distances[~usable] = np.inf
+    node = int(distances.argmin())
+    return (node, float(distances[node])) if np.isfinite(distances[node]) else None
+
+
+def locate(
+    roadmap: RoadMap, place: str | Point, usable: Bools, where: str, notes: list[str]
+) -> int:
+    """The node named, or the usable one nearest to a point (the nearest of all, if none is)."""
+    point = _coordinates(roadmap, place, where)
+    if point is None:
+        return roadmap.node(place, where)
+    found = _nearest(roadmap, point, usable, where)
+    found = found or _nearest(roadmap, point, np.ones_like(usable), where)
+    assert found is not None
+    notes.append(
+        f"{where}: the point ({point[0]:.8g}, {point[1]:.8g}) snaps to node "
+        f"{roadmap.nodes[found[0]]!r}, {found[1]:.4g}{' m' if roadmap.lonlat else ''} away."
+    )
+    return found[0]
+
+
+def locate_trip(
+    legal: LegalMoves, origin: str | Point, destination: str | Point, notes: list[str]
+) -> tuple[int, int]:
+    """Both ends of a trip. Points snap to the nearest nodes between which it can be made."""
+    roadmap = legal.roadmap
+    usable = np.ones(len(roadmap.nodes), bool)
+    start = locate(roadmap, origin, usable, "origin", [])
+    end = locate(roadmap, destination, usable, "destination", [])
+    if np.isinf(legal.times_to(end)[start]):
+        # A point may lie by a dead end, so the destination is sought from the map's main part.
+        by_point = _coordinates(roadmap, origin, "origin") is not None
+        starts = (
+            legal.paths.largest_component(legal.usable(None)) if by_point else np.array([start])
+        )
+        usable = np.isfinite(legal.times_from(starts))
+        usable[start] &= by_point
+    end = locate(roadmap, destination, usable, "destination", notes)
+    usable = np.isfinite(legal.times_to(end))
+    usable[end] = start == end
+    return locate(roadmap, origin, usable, "origin", notes), end

@@ -1,0 +1,69 @@
+"""Cars that have the roads to themselves: by the SimPy loop, or by the batch sampler.
+
+Both read the same random streams, so they give the same trips.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from navsim.behaviors.course import Course
+from navsim.control.moves import Bools, Floats, Ints
+from navsim.control.policy import Policy
+from navsim.control.sampling import Streams, draw_starts
+from navsim.simulation.guide import PlanGuide, Ways
+from navsim.simulation.loop import Cars, Traffic
+from navsim.simulation.road import Road
+
+
+class Journeys(NamedTuple):
+    """Arrays (steps, cars). A car whose trip is over stays at the destination."""
+
+    moves: Ints
+    services: Ints
+    times: Floats  # when each move starts, and then when the last one ends
+
+
+def finished_states(course: Course, policy: Policy) -> Bools:
+    """Where a trip is over: the destination, unless staying there still earns a reward."""
+    distinct = {id(states): states for states in policy.problem.reward.states}.values()
+    return course.absorbed & (not any(states[course.absorbed].any() for states in distinct))
+
+
+def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
+    problem, count = policy.problem, len(streams)
+    roads = [Road(move, time) for move, time in enumerate(course.time.tolist())]
+    guide = PlanGuide(policy, Ways.of(course.moves, roads, finished_states(course, policy)))
+    origins = draw_starts(problem.start, streams)
+    traffic = Traffic(Cars(np.zeros(count), origins, [guide] * count, streams), problem.horizon)
+    log = traffic.run()
+
+    order = np.argsort(log.car, kind="stable")
+    car, made = log.car[order], np.bincount(log.car, minlength=count)
+    step = np.arange(len(car)) - (np.cumsum(made) - made)[car]
+    last = origins.copy()
+    last[made > 0] = course.moves.heads[log.road[order][np.cumsum(made)[made > 0] - 1]]
+    # The destination's only move is to stay.
+    moves = np.tile(course.moves.first[last], (problem.horizon, 1))
+    services = np.zeros_like(moves)
+    times = np.tile(traffic.ends, (problem.horizon + 1, 1))
+    moves[step, car], services[step, car] = log.road[order], log.service[order]
+    times[step, car] = log.time[order]
+    return Journeys(moves, services, times)
+
+
+def by_batch(course: Course, policy: Policy, streams: Streams) -> Journeys:
+    shape = (policy.problem.horizon, len(streams))
+    moves, services = np.empty(shape, np.intp), np.empty(shape, np.intp)
+    times = np.zeros((shape[0] + 1, shape[1]))
+    for k, batch in enumerate(policy.walk(streams, np.empty(times.shape, np.int32))):
+        moves[k], services[k] = batch.moves, batch.services
+        times[k + 1] = times[k] + course.time[moves[k]]
+    return Journeys(moves, services, times)
+
+
+SAMPLERS: dict[str, Callable[[Course, Policy, Streams], Journeys]] = {
+    "simpy": by_simpy,
+    "batch": by_batch,
+}

@@ -1,0 +1,112 @@
+"""Join the points of a study into its results."""
+
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from navsim.control.problem import name_array
+from navsim.errors import some
+from navsim.roads.roadmap import RoadMap
+from navsim.studies.opening import EXPERIMENTS, FORMAT
+from navsim.studies.overview import overview
+from navsim.studies.results import Results
+from navsim.studies.rows import Columns, PointResult, concatenate, texts
+from navsim.studies.study import Study, versions
+
+
+def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
+    done = [points[number] for number in sorted(points) if points[number].error is None]
+    names = dict.fromkeys(["summary", *(name for point in done for name in point.tables)])
+    tables = {
+        name: _frame(concatenate([p.tables.pop(name) for p in done if name in p.tables]))
+        for name in names
+    }
+    experiment = study.experiment
+    summary = _with_settings(study, tables.pop("summary"))
+    random_trips = any(v.experiment.trip and v.experiment.trip.random for v in study.variants)
+    fleet = experiment.fleet is not None
+    means = overview(summary, list(study.swept), fleet=fleet, random_trips=random_trips)
+    drawing = map_only(study.variants[0].network.roadmap)
+    tables = {"summary": summary, "overview": means} | tables | drawing.tables
+    failed = sorted(number for number, point in points.items() if point.error is not None)
+    if failed:
+        errors = texts([points[number].error for number in failed])
+        tables["failures"] = _with_settings(
+            study, _frame({"point": np.array(failed), "error": errors})
+        )
+
+    packages = versions() | {"matplotlib": metadata.version("matplotlib")}
+    folder = study.sources.folder
+    run = {
+        "format": FORMAT,
+        "navsim": packages.pop("navsim"),
+        "name": study.name,
+        "paper": study.paper,
+        "experiment": experiment.plain(),
+        "seeds": [list(seed) for seed in dict.fromkeys(tuple(study.seed(p)) for p in study.points)],
+        "input_folders": None if folder == EXPERIMENTS else [folder.as_posix()],
+        "inputs": dict(sorted(study.sources.hashes.items())),
+        "graph": study.graph_hash,
+        "packages": {"python": platform.python_version()} | packages,
+        "points": len(study.points),
+        "failed": failed,
+        "map": drawing.run["map"],
+        "notes": _messages(study.notes, points, "notes"),
+        "warnings": _messages(study.warnings, points, "warnings"),
+    }
+    return Results(tables, run)
+
+
+def _frame(columns: Columns) -> Any:
+    return pd.DataFrame(columns, copy=False).infer_objects()
+
+
+def _with_settings(study: Study, table: Any) -> Any:
+    """After `point`, the columns that say which point it is."""
+    combination, trip, replication = np.array(study.points)[table["point"], 1:].T
+    keys = {key: pd.Series(values).to_numpy()[combination] for key, values in study.swept.items()}
+    keys |= (
+        {"replication": replication}
+        if study.experiment.fleet
+        else {"trip": trip, "replication": replication}
+    )
+    return pd.concat([table.iloc[:, :1], _frame(keys), table.iloc[:, 1:]], axis=1)
+
+
+def _messages(common: list[str], points: Mapping[int, PointResult], kind: str) -> list[str]:
+    """Each message once, with its points unless it holds for all."""
+    raised_at: dict[str, list[int]] = {}
+    for number in sorted(points):
+        for message in dict.fromkeys(getattr(points[number], kind)):
+            raised_at.setdefault(message, []).append(number)
+    located = [
+        message if len(numbers) == len(points) else f"Point {some(numbers)}: {message}"
+        for message, numbers in raised_at.items()
+    ]
+    return list(dict.fromkeys([*common, *located]))
+
+
+def map_only(roadmap: RoadMap) -> Results:
+    """What it takes to draw the map. A link's geometry is "x y, x y, ...", or blank if straight."""
+    nodes = name_array(roadmap.nodes)
+    shapes = [
+        ""
+        if shape is None or len(shape) < 3
+        else ", ".join(f"{x:.10g} {y:.10g}" for x, y in shape.tolist())
+        for shape in roadmap.values("geometry")
+    ]
+    links = {
+        "link": np.arange(len(roadmap.tails)),
+        "from": nodes[roadmap.tails],
+        "to": nodes[roadmap.heads],
+        "time": roadmap.time,
+        "length": roadmap.length,
+        "geometry": texts(shapes),
+    }
+    places = {"node": nodes, "x": roadmap.xy[:, 0], "y": roadmap.xy[:, 1]}
+    facts = {"lonlat": roadmap.lonlat, "credit": roadmap.credit}
+    return Results({"map_nodes": _frame(places), "map_links": _frame(links)}, {"map": facts})

@@ -1,0 +1,60 @@
+"""A fleet's demand, checked against its map."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navsim.control.moves import Floats, Ints
+from navsim.errors import InputError, refuse
+from navsim.files import TableOptions
+from navsim.memory import require_memory
+from navsim.roads.readers import read_demand
+from navsim.roads.roadmap import RoadMap
+from navsim.sources import Sources
+from navsim.studies.experiment import FleetSettings
+
+_BYTES_PER_CAR = 2000
+
+
+class Flows(NamedTuple):
+    origins: Ints
+    destinations: Ints
+    cars: Floats
+    start: Floats
+    end: Floats
+
+
+def load_demand(fleet: FleetSettings, roadmap: RoadMap, sources: Sources) -> Flows:
+    demand = sources.read(read_demand, fleet.demand, fleet.part(TableOptions))
+    path = sources.path(fleet.demand)
+    start = np.where(np.isnan(demand.start), fleet.start, demand.start)
+    end = np.where(np.isnan(demand.end), fleet.end, demand.end)
+    unknown: dict[str, int] = {}
+    for line, *names in zip(demand.lines, demand.origins, demand.destinations, strict=True):
+        for name in names:
+            if roadmap.lookup(name) is None:
+                unknown.setdefault(name, line)
+    refuse(
+        [
+            f"{path}, line {line}: {roadmap.no_such_node(name)}"
+            for name, line in list(unknown.items())[:200]
+        ]
+        + [
+            f"{path}, line {demand.lines[row]}: cars would leave from {start[row]:g} s until "
+            f"{end[row]:g} s. Give the row both a start and an end, or widen the fleet's."
+            for row in np.flatnonzero(end < start)
+        ]
+    )
+    cars = demand.cars * fleet.scale
+    if cars.sum() < 0.5:
+        raise InputError(f"{path} comes to {cars.sum():.3g} cars in all. Raise fleet.scale.")
+    require_memory(
+        cars.sum() * _BYTES_PER_CAR, f"A fleet of {cars.sum():,.0f} cars", "Lower fleet.scale."
+    )
+    origins, destinations = (
+        np.array([roadmap.lookup(name) for name in names])
+        for names in (demand.origins, demand.destinations)
+    )
+    # Sorted, so that no car's random stream depends on the order of the file's rows.
+    order = np.lexsort((cars, end, start, destinations, origins))
+    return Flows(*(column[order] for column in (origins, destinations, cars, start, end)))

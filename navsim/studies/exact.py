@@ -1,0 +1,83 @@
+"""Exact expectations for one policy on one trip, from the flow of probability along its moves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from navsim.behaviors.course import Course
+from navsim.control.compiled import compiled
+from navsim.control.moves import Bools, Floats, Ints, mean
+from navsim.control.policy import Policy
+
+
+class Expectations:
+    """A decision is a move that is made before the car has come to rest at the destination."""
+
+    def __init__(
+        self, course: Course, policy: Policy, visits: Mapping[str, int], *, details: bool
+    ) -> None:
+        problem, moves = policy.problem, course.moves
+        count = len(problem.services) if policy.follows_services else 0
+        self.move_use = np.zeros(len(moves))
+        self.service_by_step = np.zeros((problem.horizon, count))
+        self.service_by_state = np.zeros((course.state_count, count))
+        self.regret_by_step = np.zeros(problem.horizon)
+        self.regret_by_state = np.zeros(course.state_count)
+        switches, came_by = 0.0, np.zeros((course.state_count, count))
+        elsewhere = {name: course.node_of_state != node for name, node in visits.items()}
+        unvisited = {name: problem.start * away for name, away in elsewhere.items()}
+
+        for k, (here, pmf) in enumerate(policy.forward()):
+            flow = here[moves.tails] * pmf
+            self.move_use += flow
+            if details:
+                regret = policy.regret_at(k, here, pmf)
+                self.regret_by_step[k] = regret.sum()
+                self.regret_by_state += regret
+            if count:
+                picks, pmfs = policy.picks(k), problem.stage(k).pmfs
+                weights = np.eye(count)[picks] if picks.ndim == 1 else picks
+                uses = (self.service_by_step[k], self.service_by_state)
+                came_by, changed = _follow(
+                    *moves.csr, pmfs, weights, here, came_by, course.absorbed, *uses
+                )
+                switches += changed
+            for name, away in elsewhere.items():
+                unvisited[name] = moves.sum_in(unvisited[name][moves.tails] * pmf) * away
+
+        self.measures = {"cost": policy.cost, "time": mean(self.move_use, course.time)}
+        if course.destination is not None:
+            self.measures["arrival"] = min(float(flow[course.arrived[moves.heads]].sum()), 1.0)
+        if not np.isnan(course.length).any():
+            self.measures["distance"] = mean(self.move_use, course.length)
+        if count:
+            self.measures["switches"] = switches
+        for name, left in unvisited.items():
+            self.measures[name] = max(1 - float(left.sum()), 0.0)
+
+
+@compiled
+def _follow(
+    first: Ints,
+    heads: Ints,
+    pmfs: Floats,
+    weights: Floats,
+    here: Floats,
+    came_by: Floats,
+    absorbed: Bools,
+    by_service: Floats,
+    by_state: Floats,
+) -> tuple[Floats, float]:
+    """One step of the chance (n, services) of reaching each state by each service."""
+    arriving, switches = np.zeros_like(came_by), 0.0
+    for state in range(len(here)):
+        if here[state] > 0 and not absorbed[state]:
+            for service in range(weights.shape[1]):
+                switches += came_by[state, service] * max(1 - weights[state, service], 0.0)
+                chance = here[state] * weights[state, service]
+                if chance > 0:
+                    by_service[service] += chance
+                    by_state[state, service] += chance
+                    for move in range(first[state], first[state + 1]):
+                        arriving[heads[move], service] += chance * pmfs[move, service]
+    return arriving, switches

@@ -1,0 +1,102 @@
+"""An experiment's map: a file, a grid, a graph handed over, or the moves of its own tables."""
+
+import hashlib
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from navsim.behaviors.table import Table
+from navsim.errors import InputError
+from navsim.roads.grid import grid_graph
+from navsim.roads.readers import MapOptions, read_map, standardize
+from navsim.roads.readers.options import refuse_other_settings
+from navsim.roads.roadmap import RoadMap
+from navsim.sources import Sources
+from navsim.studies.experiment import Experiment
+from navsim.studies.opening import EXPERIMENTS
+
+GRID_SPACING = 100.0
+GRID_SPEED = 36.0
+NO_MAP = "tables"
+
+
+def read_roadmap(path: Path, options: MapOptions) -> RoadMap:
+    return RoadMap(read_map(path, options))
+
+
+def map_file(name: str) -> Path:
+    """A path, or the name of a bundled map."""
+    bundled = EXPERIMENTS.parent / "maps" / f"{name}_links.csv"
+    return bundled if name.isalpha() and not Path(name).exists() and bundled.is_file() else Path(name)
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """Each `key=value` as a line of TOML, in which plain text needs no quotes."""
+    options: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--set {setting} has no value. Write it as key=value.")
+        try:
+            parsed = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            parsed = value
+        table, dot, inner = key.partition(".")
+        options[table] = options.get(table, {}) | {inner: parsed} if dot else parsed
+    return options
+
+
+def open_map(path: Path, settings: dict[str, Any]) -> RoadMap:
+    return read_roadmap(path, MapOptions.parse(settings, "--set"))
+
+
+def make_roadmap(experiment: Experiment, sources: Sources, graph: Any) -> RoadMap:
+    settings = experiment.map
+    options = settings.part(MapOptions)
+    if graph is not None:
+        if settings.file or settings.grid:
+            raise InputError("The experiment names a map, and a graph is given too. Drop one.")
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"graph is a {type(graph).__name__}. Give a NetworkX graph.")
+        return RoadMap(standardize(graph, options))
+    if settings.file is not None:
+        if options.nodes is not None:
+            options = options.model_copy(update={"nodes": str(sources.path(options.nodes))})
+        return sources.read(read_roadmap, settings.file, options)
+    if settings.grid:
+        refuse_other_settings(options, ["speed"], "a grid")
+        spacing, speed = settings.spacing or GRID_SPACING, settings.speed or GRID_SPEED
+        return RoadMap(grid_graph(*settings.grid, spacing=spacing, speed=speed))
+    refuse_other_settings(options, [], "an experiment with no map")
+    return _from_tables(experiment, sources)
+
+
+def _from_tables(experiment: Experiment, sources: Sources) -> RoadMap:
+    behaviors = [experiment.target, *experiment.services]
+    tables = [part for b in behaviors for part in b.parts() if isinstance(part, Table)]
+    if not tables or experiment.fleet:
+        raise InputError(
+            'The experiment has no map. Add [map] with file = "..." or grid = [5, 5], or in '
+            "Python pass graph=."
+        )
+    graph = nx.DiGraph(format=NO_MAP)
+    graph.graph["notes"] = ["With no map, every move that a table makes is a road of 1 s."]
+    for table in tables:
+        graph.add_nodes_from(table.load(sources).names)
+        graph.add_edges_from(table.pairs(sources), time=1.0)
+    if all(table.load(sources).numbered for table in tables):
+        graph = nx.relabel_nodes(graph, int)
+    return RoadMap(graph)
+
+
+def graph_hash(roadmap: RoadMap) -> str:
+    """Stands in for a file's hash, where the map is a graph in memory."""
+    digest = hashlib.sha256(repr((roadmap.nodes, roadmap.banned_turns)).encode())
+    for array in (roadmap.tails, roadmap.heads, roadmap.xy, roadmap.zones):
+        digest.update(array.tobytes())
+    for name in roadmap.attributes:
+        digest.update(repr((name, roadmap.values(name))).encode())
+    return digest.hexdigest()

@@ -1,0 +1,98 @@
+"""Find an experiment, and read it: a TOML file, a bundled name, a run.json or a dict."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from navsim.errors import InputError, suggest
+from navsim.files import read_text
+
+FORMAT = 1
+MANIFEST = "run.json"
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# In a wheel the data is inside the package; in a checkout, beside it.
+EXPERIMENTS = next(
+    f for f in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments") if f.is_dir()
+)
+
+Given = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Opened:
+    data: dict[str, Any]
+    folder: Path  # which the paths in it are relative to
+    name: str
+    paper: bool = False
+    hashes: dict[str, str] = field(default_factory=dict)  # that the inputs must still have
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in EXPERIMENTS.glob("*.toml"))
+
+
+def open_experiment(given: Given) -> Opened:
+    if isinstance(given, Mapping):
+        return Opened(_with_text_paths(given), Path.cwd(), "experiment")
+    path = Path(given)
+    if not path.is_file() and str(given) in bundled_names():
+        path = EXPERIMENTS / f"{given}.toml"
+    elif not path.exists():
+        raise InputError(
+            f"There is no file {str(given)!r}, nor a bundled experiment of that name. "
+            f"{suggest(path.stem, bundled_names())}"
+        )
+    if path.is_dir() or path.suffix.lower() == ".json":
+        return _open_run(path / MANIFEST if path.is_dir() else path)
+    try:
+        data = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write text in straight quotes, numbers with a "
+            "decimal point, and paths with / rather than \\."
+        ) from None
+    return Opened(data, path.resolve().parent, path.name)
+
+
+def _with_text_paths(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_text_paths(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_with_text_paths(inner) for inner in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"There is no {path}. Give a folder that navsim has written.")
+    try:
+        manifest: dict[str, Any] = json.loads(read_text(path))
+        version = manifest["format"]
+        whole = {"navsim", "experiment", "tables", "files", "inputs"} <= manifest.keys()
+    except (ValueError, KeyError, TypeError, RecursionError):
+        whole = False
+    if not whole or not isinstance(version, int):
+        raise InputError(f"{path} is damaged, or navsim did not write it. Use another folder.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this navsim reads up to {FORMAT}. Upgrade navsim."
+        )
+    return manifest
+
+
+def _open_run(path: Path) -> Opened:
+    manifest = read_manifest(path)
+    if manifest["input_folders"] is None:
+        folder = EXPERIMENTS
+    else:
+        # Relative first, so that a project can move as a whole.
+        folders = [(path.resolve().parent / f).resolve() for f in manifest["input_folders"]]
+        found = (f for f in folders if all((f / name).exists() for name in manifest["inputs"]))
+        folder = next(found, folders[0])
+    hashes = manifest["inputs"] | ({"graph": manifest["graph"]} if manifest["graph"] else {})
+    return Opened(manifest["experiment"], folder, manifest["name"], manifest["paper"], hashes)

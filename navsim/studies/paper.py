@@ -1,0 +1,94 @@
+"""The paper's experiment, and how its printed figures compare with the computed ones."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from navsim.control.selection import select
+from navsim.studies.opening import Opened, open_experiment
+from navsim.studies.printing import Printed, number
+from navsim.studies.results import Results
+from navsim.studies.study import Study
+from navsim.studies.trip_point import set_up
+
+# From the text and the last figure of Garrabé and Russo, arXiv:2103.02020.
+PRINTED = {
+    1: {
+        "cost": 0.0,
+        "bound": 0.0,
+        "route": "0 1 6 7 12 13 18 19 24",
+        "services": "3 1 2 1 2 1 1 3",
+    },
+    2: {
+        "cost": 1.57,
+        "bound": 27.32,
+        "route": "0 1 6 11 12 13 14 19 24",
+        "services": "3 1 1 2 2 2 3 3",
+    },
+}
+_PRINTED_PRECISION = 0.005
+_TIE = 1e-12
+
+EXPLANATION = (
+    "The printed costs and bounds do not follow from the pmfs that the authors published, which "
+    "are the inputs here. A cost of 0 needs a service equal to the target wherever the car can be, "
+    "but the published target peaks at 0.61 and the services at 0.71. No reading of the cost or "
+    "the bound that has been tried gives 1.57 or 27.32. No input has been tuned to meet a printed "
+    "figure. Where services tie, navsim takes the first listed, and the paper's figure may show "
+    "another."
+)
+
+
+def open_paper() -> Opened:
+    """Both cases as one experiment: they differ only in the reward."""
+    first, second = (open_experiment(f"paper_case_{case}") for case in PRINTED)
+    rewards = [case.data.get("reward", {}).get("nodes", {}) for case in (first, second)]
+    return replace(
+        first, data=first.data | {"sweep": {"reward.nodes": rewards}}, name="paper", paper=True
+    )
+
+
+def add_comparison(study: Study, results: Results) -> None:
+    """Number the cases in every table, and add the table `paper`."""
+    overview = results.overview
+    overview.insert(0, "case", pd.factorize(overview["reward.nodes"])[0] + 1)
+    for table in results.tables.values():
+        if "point" in table:
+            table.insert(1, "case", table["point"] + 1)
+    rows = []
+    for point, (case, printed) in zip(study.points, PRINTED.items(), strict=True):
+        policy = select(set_up(study, point)[1])
+        for name, value in (("cost", policy.cost), ("bound", policy.bound)):
+            agrees = abs(value - float(printed[name])) <= _PRINTED_PRECISION  # type: ignore[arg-type]
+            rows.append(
+                (case, name, f"{printed[name]:g}", number(value), "yes" if agrees else "no")
+            )
+        rows.append((case, "regret", "", number(policy.regret), "not printed"))
+        route = policy.most_likely_route()
+        text = " ".join(map(str, route))
+        rows.append(
+            (case, "route", printed["route"], text, "yes" if text == printed["route"] else "no")
+        )
+        chosen, tied = [], True
+        for step, shown in enumerate(str(printed["services"]).split(), start=1):
+            scores = policy.scores(step)[policy.problem.index_of(route[step - 1])]
+            chosen.append(policy.choice(step, route[step - 1]))
+            tied &= scores[policy.problem.service_names.index(shown)] <= scores.min() + _TIE
+        rows.append(
+            (
+                case,
+                "services",
+                printed["services"],
+                " ".join(chosen),
+                "yes, up to ties" if tied else "no",
+            )
+        )
+    columns = ["case", "figure", "printed", "computed", "agrees"]
+    results.tables["paper"] = pd.DataFrame(rows, columns=columns)
+
+
+def printed_comparison(results: Results) -> Printed:
+    table = results.paper
+    return Printed(
+        list(table), table.astype(str).to_numpy().tolist(), len(table.columns), EXPLANATION
+    )

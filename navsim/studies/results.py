@@ -1,0 +1,64 @@
+"""The results of a run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from navsim.errors import InputError, suggest
+
+_NEED_DETAILS = (
+    "likely_route likely_pmfs regret_by_step regret_by_node link_use service_by_step "
+    "service_by_node routes quantiles convergence rewards pmfs link_intervals service_by_time"
+).split()
+
+
+class MissingTableError(InputError, AttributeError):
+    """The run did not make this table."""
+
+
+@dataclass(eq=False)
+class Results:
+    """pandas tables, each an attribute: `summary`, `cars`, `steps` and the rest of `tables`.
+
+    `run` is what run.json records: the resolved experiment, seeds, hashes and versions.
+    """
+
+    tables: dict[str, Any]
+    run: dict[str, Any]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in ("tables", "run"):
+            raise AttributeError(name)
+        if name not in self.tables:
+            raise MissingTableError(f"These results have no table {name!r}. {self._why_not(name)}")
+        return self.tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.run['name']}: {', '.join(self.tables)}>"
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, filled in or merged."""
+        return list(self.run["notes"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.run["warnings"])
+
+    def _why_not(self, name: str) -> str:
+        study = self.run["experiment"]["study"]
+        if study.get("cars") == 0 and name in (
+            "cars",
+            "steps",
+            "routes",
+            "quantiles",
+            "convergence",
+        ):
+            return "No cars were driven: set study.cars above 0."
+        if name in ("cars", "steps"):
+            return "The log of moves was off: run again with study.log = true."
+        if name in _NEED_DETAILS and not study["details"]:
+            return "Run again with study.details = true."
+        return suggest(name, self.tables)

@@ -1,0 +1,68 @@
+"""Run a study's points, resuming where it stopped."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+from navsim.control.problem import Problem
+from navsim.errors import InputError
+from navsim.studies import executors, paper
+from navsim.studies.assemble import assemble
+from navsim.studies.checkpoints import Checkpoints
+from navsim.studies.opening import Given, open_experiment
+from navsim.studies.results import Results
+from navsim.studies.study import Study
+from navsim.studies.trip_point import set_up
+
+# Called with the number of points finished, and of all points.
+Progress = Callable[[int, int], None]
+
+
+def run_study(
+    study: Study,
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoints: Checkpoints | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
+        raise InputError(f"workers is {workers!r}. Give a whole number, 1 or more.")
+    if scheduler is not None and workers > 1:
+        raise InputError("A cluster brings its own workers. Give workers or a scheduler, not both.")
+    points = checkpoints.load() if checkpoints else {}
+    total = len(study.points)
+    numbers = [number for number in range(total) if number not in points]
+    if scheduler is not None:
+        finished = executors.on_cluster(study, numbers, scheduler)
+    elif workers > 1 and len(numbers) > 1:
+        finished = executors.on_processes(study, numbers, workers)
+    else:
+        finished = executors.in_this_process(study, numbers)
+
+    report = progress or (lambda done, total: None)
+    report(len(points), total)
+    with contextlib.closing(finished):
+        for number, result in finished:
+            points[number] = result
+            if checkpoints and result.error is None:
+                checkpoints.save(number, result)
+            report(len(points), total)
+
+    if all(point.error is not None for point in points.values()):
+        lead = f"All {total:,} points failed. The first: " if total > 1 else ""
+        raise (InputError if points[0].bad_input else RuntimeError)(f"{lead}{points[0].error}")
+    results = assemble(study, points)
+    if study.paper:
+        paper.add_comparison(study, results)
+    return results
+
+
+def load_problem(experiment: Given, *, graph: Any = None, point: int = 0) -> Problem:
+    """The problem that a trip experiment poses, for `select`, `oracle` and the rest."""
+    study = Study(open_experiment(experiment), graph)
+    if study.experiment.fleet:
+        raise InputError("A fleet poses many problems, not one. Give an experiment with a [trip].")
+    if not 0 <= point < len(study.points):
+        raise InputError(f"There is no point {point}. They run from 0 to {len(study.points) - 1}.")
+    return set_up(study, study.points[point])[1]

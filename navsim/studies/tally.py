@@ -1,0 +1,133 @@
+"""Statistics of sampled cars, gathered chunk by chunk in bounded memory."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from navsim.behaviors.course import Course
+from navsim.control.moves import Floats, Ints, log
+from navsim.control.policy import Policy
+from navsim.simulation.lone import Journeys
+from navsim.studies.intervals import Mean, wilson
+
+# Quantiles need every value, so they rest on the first cars, which are a fair sample.
+KEPT_CARS = 250_000
+KEPT_MEASURES = ("cost", "time", "distance")
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Priced(NamedTuple):
+    """Arrays (steps, cars)."""
+
+    kl: Floats
+    reward: Floats
+    cost: Floats
+
+
+def price(policy: Policy, journeys: Journeys) -> Priced:
+    priced = Priced(*np.empty((3, *journeys.moves.shape)))
+    for k, moves in enumerate(journeys.moves):
+        prices = policy.prices(k)
+        priced.kl[k] = prices.kl[policy.problem.moves.tails[moves]]
+        priced.reward[k], priced.cost[k] = prices.reward[moves], prices.cost[moves]
+    return priced
+
+
+def measure(
+    course: Course, policy: Policy, journeys: Journeys, priced: Priced, visits: Mapping[str, int]
+) -> dict[str, Floats]:
+    """Each car's value of the measures that `Expectations` gives exactly."""
+    moves, tails, heads = journeys.moves, course.moves.tails, course.moves.heads
+    values = {"cost": priced.cost.sum(0), "time": journeys.times[-1]}
+    if course.destination is not None:
+        values["arrival"] = course.arrived[heads[moves[-1]]]
+    if not np.isnan(course.length).any():
+        values["distance"] = course.length[moves].sum(0)
+    if policy.follows_services:
+        changes = journeys.services[1:] != journeys.services[:-1]
+        values["switches"] = (changes & ~course.absorbed[tails][moves[1:]]).sum(0)
+    for name, node in visits.items():
+        there = course.node_of_state == node
+        values[name] = (there[tails] | there[heads])[moves].any(0)
+    return values
+
+
+class Tally:
+    def __init__(self, course: Course, policy: Policy, *, details: bool, routes: int) -> None:
+        self._course, self._policy, self._details = course, policy, details
+        self.cars = 0
+        self._means: dict[str, Mean] = defaultdict(Mean)
+        self.successes: dict[str, int] = defaultdict(int)
+        self._kept: dict[str, list[Floats]] = defaultdict(list)
+        count = len(policy.problem.services) if policy.follows_services else 0
+        self.move_use = np.zeros(len(course.moves))
+        self.service_by_step = np.zeros((policy.problem.horizon, count))
+        self.service_by_state = np.zeros((course.state_count, count))
+        self.routes = RouteCounts(routes)
+
+    def add(self, journeys: Journeys, values: dict[str, Floats]) -> None:
+        for name, each in values.items():
+            if each.dtype == bool:
+                self.successes[name] += int(each.sum())
+            else:
+                self._means[name].add(each)
+            if name in KEPT_MEASURES and self.cars < KEPT_CARS:
+                self._kept[name].append(each[: KEPT_CARS - self.cars].copy())
+        self.cars += journeys.moves.shape[1]
+        if self._details:
+            self._add_details(journeys)
+
+    def _add_details(self, journeys: Journeys) -> None:
+        course, count = self._course, self.service_by_step.shape[1]
+        self.move_use += np.bincount(journeys.moves.ravel(), minlength=len(course.moves))
+        self.routes.add(journeys.moves)
+        if count:
+            states = course.moves.tails[journeys.moves]
+            deciding = ~course.absorbed[states]
+            steps = np.arange(len(states))[:, None]
+            for table, rows in ((self.service_by_step, steps), (self.service_by_state, states)):
+                cells = (rows * count + journeys.services)[deciding]
+                table += np.bincount(cells, minlength=table.size).reshape(table.shape)
+
+    def interval(self, name: str) -> tuple[float, float, float]:
+        if name in self.successes:
+            return wilson(self.successes[name], self.cars)
+        return self._means[name].interval()
+
+    def kept(self) -> dict[str, Floats]:
+        return {name: np.concatenate(chunks) for name, chunks in self._kept.items()}
+
+
+class RouteCounts:
+    """The commonest routes of the first chunk, counted exactly over every chunk."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._hashes = np.empty(0, np.uint64)
+
+    def add(self, moves: Ints) -> None:
+        hashes = np.zeros(moves.shape[1], np.uint64)
+        for row in moves:
+            hashes = (hashes + row.astype(np.uint64)) * _HASH_MULTIPLIER
+            hashes ^= hashes >> np.uint64(29)
+        if not len(self._hashes):
+            distinct, firsts, counts = np.unique(hashes, return_index=True, return_counts=True)
+            # More than are shown, since later chunks may change the order.
+            watched = np.sort(np.lexsort((firsts, -counts))[: 10 * self._most])
+            self._hashes, self._moves = distinct[watched], moves[:, firsts[watched]]
+            self._counts = np.zeros(len(watched), int)
+        places = np.searchsorted(self._hashes, hashes).clip(max=len(self._hashes) - 1)
+        self._counts += np.bincount(
+            places[self._hashes[places] == hashes], minlength=len(self._hashes)
+        )
+
+    def commonest(self, policy: Policy) -> tuple[Ints, Ints, Floats]:
+        """Their moves (steps, routes), their cars, and their exact probabilities."""
+        order = np.argsort(-self._counts, kind="stable")[: self._most]
+        moves, problem = self._moves[:, order], policy.problem
+        log_chance = log(problem.start[problem.moves.tails[moves[0]]])
+        for k, row in enumerate(moves):
+            log_chance += log(policy.pmf(k)[row])
+        return moves, self._counts[order], np.exp(log_chance)

@@ -1,0 +1,170 @@
+"""One point of a trip experiment: solve each policy, drive its cars, and fill the tables."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from navsim.behaviors.assembly import advise
+from navsim.behaviors.base import Situation
+from navsim.behaviors.course import Course
+from navsim.control.policy import Policy
+from navsim.control.problem import Problem
+from navsim.control.registry import make_policy
+from navsim.control.sampling import car_streams
+from navsim.errors import InputError
+from navsim.memory import require_memory
+from navsim.simulation.lone import SAMPLERS
+from navsim.studies.exact import Expectations
+from navsim.studies.intervals import Mean, with_interval
+from navsim.studies.maps import NO_MAP
+from navsim.studies.rows import PointResult, Rows
+from navsim.studies.study import BYTES_PER_ROW, Point, Study
+from navsim.studies.tally import Tally, measure, price
+from navsim.studies.trip_tables import TripTables
+
+LOW_ARRIVAL = 0.99
+_MOVES_PER_CHUNK = 1_000_000
+_FIRST_COLUMNS = ("cost", "regret", "bound", "arrival", "mc_cost", "mc_cost_lo", "mc_cost_hi")
+
+
+def set_up(study: Study, point: Point) -> tuple[Situation, Problem]:
+    variant, recipe = study.variants[point.combination], study.recipe(point)
+    settings, trip, roadmap = (
+        variant.experiment.trip,
+        variant.trips[point.trip],
+        variant.network.roadmap,
+    )
+    assert settings is not None
+    absorb = roadmap.format != NO_MAP if settings.absorb is None else settings.absorb
+    if absorb and trip.destination is None:
+        raise InputError("trip.destination is missing. Add it, or set trip.absorb = false.")
+    if absorb and trip.origins == (trip.destination,):
+        name = roadmap.nodes[trip.origins[0]]
+        raise InputError(f"The trip starts and ends at {name!r}. Change one end.")
+    jumps = None
+    if settings.jumps:
+        parts = [part for behavior in recipe.behaviors().values() for part in behavior.parts()]
+        ends = [tuple(map(roadmap.lookup, pair)) for p in parts for pair in p.pairs(study.sources)]
+        jumps = np.array([pair for pair in ends if None not in pair], int).reshape(-1, 2)
+    course = Course(variant.network, trip.destination, absorb=absorb, jumps=jumps)
+    origins, chances = np.array(trip.origins), np.array(trip.chances)
+    if absorb and not settings.jumps and not course.can_arrive[origins].all():
+        assert trip.destination is not None
+        raise variant.network.legal.no_way(
+            origins[~course.can_arrive[origins]][0], trip.destination
+        )
+
+    situation = Situation(course, study.sources, origins)
+    given = None if settings.horizon == "auto" else settings.horizon
+    advice, horizon = advise(recipe, situation, chances, given)
+    start = np.bincount(origins, chances, course.state_count).astype(float)
+    return situation, recipe.problem(situation, advice, recipe.reward(situation, horizon), start)
+
+
+def run_trip_point(study: Study, point: Point) -> PointResult:
+    return _TripPoint(study, point).run()
+
+
+class _TripPoint:
+    def __init__(self, study: Study, point: Point) -> None:
+        self.study, self.point = study, point
+        self.variant = study.variants[point.combination]
+        self.experiment, self.settings = self.variant.experiment, self.variant.experiment.study
+        self.situation, self.problem = set_up(study, point)
+        self.course = self.situation.course
+        self.visits = {f"visit:{n}": self.course.roadmap.node(n, "") for n in self.settings.visits}
+        self.rows = Rows(point=point.number)
+        self.tables = TripTables(self.course, self.problem)
+
+    def run(self) -> PointResult:
+        variant, settings = self.variant, self.settings
+        names = self.experiment.policies()
+        moves = settings.car_count * self.problem.horizon * len(names)
+        moves *= self.study.logged_points(self.experiment)
+        require_memory(
+            moves * BYTES_PER_ROW / 2,  # as cars tend to arrive long before the horizon
+            f"A log of up to {moves:,} moves",
+            "Set study.log = false, or use fewer cars.",
+        )
+        policies = {n: make_policy(n, self.problem, variant.unsafe, variant.epsilon) for n in names}
+        tallies, differences = self._sample(policies)
+        exact = {}
+        for name, policy in policies.items():
+            expected = Expectations(self.course, policy, self.visits, details=settings.details)
+            exact[name], rows = expected.measures, self.rows.keyed(policy=name)
+            self._summarise(rows, name, policy, expected, tallies[name])
+            if settings.details:
+                self.tables.add_details(rows, policy, expected, tallies[name])
+        for (name, what), difference in differences.items():
+            columns = {"policy": name, "versus": names[0], "measure": what}
+            columns |= {"difference": exact[name][what] - exact[names[0]][what]}
+            self.rows.add(
+                "differences", columns | with_interval("mc_difference", difference.interval())
+            )
+        if settings.details:
+            self.tables.add_inputs(self.rows)
+        return PointResult(self.rows.tables(), self.situation.notes, self.situation.warnings)
+
+    def _sample(
+        self, policies: dict[str, Policy]
+    ) -> tuple[dict[str, Tally], dict[tuple[str, str], Mean]]:
+        course, settings = self.course, self.settings
+        options = {"details": settings.details, "routes": settings.routes}
+        tallies = {name: Tally(course, policy, **options) for name, policy in policies.items()}  # type: ignore[arg-type]
+        differences: dict[tuple[str, str], Mean] = defaultdict(Mean)
+        logged = settings.logs(self.point.number)
+        chunk = max(_MOVES_PER_CHUNK // self.problem.horizon, 1000)
+        for first in range(0, settings.car_count, chunk):
+            cars = range(first, min(first + chunk, settings.car_count))
+            streams, reference = car_streams(self.study.seed(self.point), cars), None
+            for name, policy in policies.items():
+                journeys = SAMPLERS[settings.sampler](course, policy, streams)
+                priced = price(policy, journeys)
+                values = measure(course, policy, journeys, priced, self.visits)
+                tallies[name].add(journeys, values)
+                if reference is None:
+                    reference = values
+                else:
+                    for what in (what for what in values if what in reference):
+                        with np.errstate(invalid="ignore"):
+                            differences[name, what].add(values[what] * 1.0 - reference[what])
+                rows = self.rows.keyed(policy=name)
+                if logged or settings.sampler == "simpy":
+                    self.tables.add_cars(rows, cars, journeys, values)
+                if logged:
+                    self.tables.add_steps(rows, cars, policy, journeys, priced)
+        return tallies, differences
+
+    def _summarise(
+        self, rows: Rows, name: str, policy: Policy, expected: Expectations, tally: Tally
+    ) -> None:
+        trip, nodes = self.variant.trips[self.point.trip], self.course.roadmap.nodes
+        row: dict[str, object] = dict.fromkeys(_FIRST_COLUMNS, math.nan)
+        row |= {"regret": policy.regret, "bound": policy.bound}
+        for what, value in expected.measures.items():
+            row[what] = value
+            if tally.cars:
+                row |= with_interval(f"mc_{what}", tally.interval(what))
+        row |= {
+            "horizon": self.problem.horizon,
+            "cars": tally.cars,
+            "sampler": self.settings.sampler,
+        }
+        if len(trip.origins) == 1:
+            row["origin"] = nodes[trip.origins[0]]
+        if trip.destination is not None:
+            row["destination"] = nodes[trip.destination]
+            row["not_arrived"] = tally.cars - tally.successes["arrival"]
+        if hasattr(policy, "gap"):
+            row["gap"] = policy.gap
+        rows.add("summary", row)
+
+        assert self.experiment.trip is not None
+        arrival = expected.measures.get("arrival", 1.0)
+        if arrival < LOW_ARRIVAL and self.experiment.trip.horizon == "auto":
+            self.situation.warnings.append(
+                f"{name} arrives within the horizon of {self.problem.horizon} steps with a chance "
+                f"of only {arrival:.3g}. A positive reward may be making cars circle it; if not, "
+                "set a longer trip.horizon."
+            )
