@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 SOME_FAILED, BAD_INPUT = 1, 2
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Result folder [default: out/NAME].")]
 MapSettings = Annotated[
@@ -37,7 +42,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _navsim(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Simulate how cars choose among navigation services."""
@@ -53,10 +59,15 @@ def reproduce(out: Out = None) -> None:
 
 @app.command()
 def run(
-    experiment: Annotated[str, typer.Argument(help="A TOML file, a run.json, or a bundled experiment such as helsinki.")],
+    experiment: Annotated[
+        str,
+        typer.Argument(help="A TOML file, a run.json, or a bundled experiment such as helsinki."),
+    ],
     out: Out = None,
     workers: Annotated[int, typer.Option(metavar="N", help="Run points on N processes.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run points on a Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run points on a Dask cluster.")
+    ] = None,
 ) -> None:
     """Run an experiment. A stopped run goes on where it was."""
     from navsim.studies.opening import open_experiment
@@ -84,7 +95,9 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
 @app.command()
 def init(
     file: Annotated[Path, typer.Argument(help="The TOML file to write.")],
-    map: Annotated[str | None, typer.Option(metavar="FILE", help="Plan a trip on this map, not on a grid.")] = None,
+    map: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Plan a trip on this map, not on a grid.")
+    ] = None,
     settings: MapSettings = None,
 ) -> None:
     """Write a commented experiment that runs as it is."""
@@ -97,11 +110,19 @@ def init(
 @app.command("map")
 def show_map(
     map: Annotated[str, typer.Argument(help="A map's file or folder, or helsinki.")],
-    origin: Annotated[str | None, typer.Option("--from", metavar="NODE", help="An id, or a point x,y.")] = None,
-    destination: Annotated[str | None, typer.Option("--to", metavar="NODE", help="An id, or a point x,y.")] = None,
-    weight: Annotated[str, typer.Option(metavar="NAME", help="time, length or another weight.")] = "time",
+    origin: Annotated[
+        str | None, typer.Option("--from", metavar="NODE", help="An id, or a point x,y.")
+    ] = None,
+    destination: Annotated[
+        str | None, typer.Option("--to", metavar="NODE", help="An id, or a point x,y.")
+    ] = None,
+    weight: Annotated[
+        str, typer.Option(metavar="NAME", help="time, length or another weight.")
+    ] = "time",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the map: .pdf, .png or .svg.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the map: .pdf, .png or .svg.")
+    ] = None,
     settings: MapSettings = None,
 ) -> None:
     """Say what was read from a map, and find the shortest legal route."""
@@ -122,8 +143,12 @@ def show_map(
 @app.command()
 def plot(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
-    width: Annotated[str | None, typer.Option(metavar="single|double", help="Column width.")] = None,
-    formats: Annotated[list[str] | None, typer.Option("--format", metavar="pdf|png|svg", help="May be repeated.")] = None,
+    width: Annotated[
+        str | None, typer.Option(metavar="single|double", help="Column width.")
+    ] = None,
+    formats: Annotated[
+        list[str] | None, typer.Option("--format", metavar="pdf|png|svg", help="May be repeated.")
+    ] = None,
 ) -> None:
     """Draw a result folder's figures again, without running it."""
     from navsim.api import redraw
@@ -144,5 +169,7 @@ def main() -> None:
     try:
         app(prog_name="navsim")
     except (InputError, OSError, MemoryError) as error:
-        print(f"error: {str(error) or 'Out of memory. Make the experiment smaller.'}", file=sys.stderr)
+        print(
+            f"error: {str(error) or 'Out of memory. Make the experiment smaller.'}", file=sys.stderr
+        )
         sys.exit(BAD_INPUT)

@@ -44,8 +44,20 @@ def tell(kind: str, messages: Sequence[str]) -> None:
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal; in a log file, a line now and then."""
     console = Console(stderr=True)
-    columns = (progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600)
+    columns = (
+        progress.SpinnerColumn(),
+        "{task.description}",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    bar = progress.Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        speed_estimate_period=600,
+    )
     task = bar.add_task("Reading", total=None)
     last_line = time.monotonic()
 
@@ -55,10 +67,16 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
             # A reset, so that points from an earlier run do not count towards the speed.
             bar.reset(task, total=total, completed=done)
             if done:
-                console.print(f"Going on from {done:,} of {total:,} finished points.", highlight=False)
+                console.print(
+                    f"Going on from {done:,} of {total:,} finished points.", highlight=False
+                )
         bar.update(task, completed=done, description="Points" if done < total else "Saving")
         left = bar.tasks[0].time_remaining
-        if not console.is_terminal and left and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES:
+        if (
+            not console.is_terminal
+            and left
+            and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES
+        ):
             print(f"{done:,} of {total:,} points, about {left:,.0f} s left", file=sys.stderr)
             last_line = time.monotonic()
 

@@ -22,11 +22,14 @@ def describe(
         "format": roadmap.format,
         "nodes": len(roadmap.nodes),
         "links": roadmap.links_read,
-        "parallel_links": len(roadmap.tails) - len(set(zip(roadmap.tails.tolist(), roadmap.heads.tolist(), strict=True))),
+        "parallel_links": len(roadmap.tails)
+        - len(set(zip(roadmap.tails.tolist(), roadmap.heads.tolist(), strict=True))),
         "zones": int(roadmap.zones.sum()),
         "banned_turns": len(roadmap.banned_turns),
         "largest_connected_part": len(set(core.tolist())),
-        "coordinates": ("lonlat" if roadmap.lonlat else "planar") if roadmap.has_coordinates else None,
+        "coordinates": ("lonlat" if roadmap.lonlat else "planar")
+        if roadmap.has_coordinates
+        else None,
         "attributes": roadmap.attributes,
         "credit": roadmap.credit,
         "notes": list(roadmap.notes),

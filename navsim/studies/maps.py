@@ -30,7 +30,9 @@ def read_roadmap(path: Path, options: MapOptions) -> RoadMap:
 def map_file(name: str) -> Path:
     """A path, or the name of a bundled map."""
     bundled = EXPERIMENTS.parent / "maps" / f"{name}_links.csv"
-    return bundled if name.isalpha() and not Path(name).exists() and bundled.is_file() else Path(name)
+    return (
+        bundled if name.isalpha() and not Path(name).exists() and bundled.is_file() else Path(name)
+    )
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:

@@ -5,10 +5,7 @@ from typing import Any
 
 from navsim.errors import InputError, suggest
 
-_NEED_DETAILS = (
-    "likely_route likely_pmfs regret_by_step regret_by_node link_use service_by_step "
-    "service_by_node routes quantiles convergence rewards pmfs link_intervals service_by_time"
-).split()
+_NEED_DETAILS = ["likely_route", "likely_pmfs", "regret_by_step", "regret_by_node", "link_use", "service_by_step", "service_by_node", "routes", "quantiles", "convergence", "rewards", "pmfs", "link_intervals", "service_by_time"]
 
 
 class MissingTableError(InputError, AttributeError):

@@ -124,7 +124,7 @@ class Study:
             for name in dict.fromkeys(names)
             if names.count(name) > 1
         ]
-        study, shares = experiment.study, experiment.fleet and experiment.fleet.shares or {}
+        study, shares = experiment.study, (experiment.fleet and experiment.fleet.shares) or {}
         singles = [p for p in [*(study.policies or []), *shares] if p.startswith(ONLY)]
         wanted = [p.removeprefix(ONLY) for p in singles if p != EACH_SERVICE] + experiment.offered()
         faults += [
