@@ -50,7 +50,9 @@ def save(results: Results, folder: str | os.PathLike[str]) -> None:
 
 
 def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
-    changes = {key: value for key, value in (("width", width), ("formats", formats)) if value}
+    changes: dict[str, Any] = {
+        key: value for key, value in (("width", width), ("formats", formats)) if value
+    }
     OutputSettings.parse(changes, "navsim plot")
     folders.redraw(folder, partial(_draw, **changes))
 
@@ -111,7 +113,7 @@ def warnings_of(results: Results) -> list[str]:
             for error, points in groups[:_MOST_WARNINGS]
         ]
         messages.append(
-            f"{len(results.run['failed']):,} of {results.run['points']:,} points failed, and are in "
-            "no table but failures. Means leave them out."
+            f"{len(results.run['failed']):,} of {results.run['points']:,} points failed, and are "
+            "in no table but failures. Means leave them out."
         )
     return messages

@@ -21,7 +21,7 @@ _MOST_GROWTH = 4
 
 
 class Perturb(Settings):
-    """Standard deviations: of ln(probability) for each service's moves, and of each node's reward."""
+    """Standard deviations: of ln(probability) for each service's moves, and of nodes' rewards."""
 
     services: NonNegative = 0.0
     reward: NonNegative = 0.0
@@ -123,7 +123,7 @@ def _long_enough(advice: dict[str, Advice], situation: Situation, chances: Float
         if steps is None:
             raise InputError(
                 f"{where} does not reach {course.name(course.goals[0])} with probability {ARRIVAL} "
-                f"within {LONGEST:,} steps. Give it less noise, or set horizon to a number of steps."
+                f"within {LONGEST:,} steps. Give it less noise, or set horizon to a number."
             )
         horizon = max(horizon, steps)
     return horizon
@@ -148,7 +148,8 @@ def _require_rows(
         here = hops == 0 if len(blanks) > 1 else np.isfinite(hops)
         for k, blank in enumerate(blanks):
             if (here & blank).any():
-                missing = list(dict.fromkeys(map(course.name, np.flatnonzero(here & blank))))
+                states = np.flatnonzero(here & blank).tolist()
+                missing = list(dict.fromkeys(map(course.name, states)))
                 step = f" at step {k + 1}" if len(blanks) > 1 else ""
                 raise InputError(
                     f"{where}: the table has no legal move from {some(missing)}{step}, where a car "

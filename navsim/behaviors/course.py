@@ -155,7 +155,9 @@ class Course:
         """Each state's moves in proportion to `weights`. A state with none stays put."""
         tails = self.moves.tails
         totals = self.moves.sum_out(weights)[tails]
-        return np.divide(weights, totals, out=self.stays.astype(float), where=totals > 0)
+        pmf = self.stays.astype(float)
+        np.divide(weights, totals, out=pmf, where=totals > 0)
+        return pmf
 
     def name(self, state: int) -> str:
         return repr(self.roadmap.nodes[self.node_of_state[state]])

@@ -86,7 +86,8 @@ def read_rewards(path: Path, options: TableOptions) -> RewardTable:
     )
     firsts = np.where(np.isnan(steps), table.numbers("first_step", default=1, least=1), steps)
     lasts = np.where(np.isnan(steps), table.numbers("last_step", default=math.inf, least=1), steps)
-    rows, seen = [], {}
+    rows = []
+    seen: dict[tuple[object, object], int] = {}
     for row, cells in enumerate(zip(*map(table.text, ("node", "from", "to")), strict=True)):
         place, span = tuple(filter(None, cells)), (float(firsts[row]), float(lasts[row]))
         if len(place) != (1 if cells[0] else 2):

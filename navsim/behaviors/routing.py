@@ -88,8 +88,8 @@ class Route(Behavior):
         states, visits = np.unique(course.moves.tails[route], return_counts=True)
         if (visits > 1).any():
             raise InputError(
-                f"{where}: the route passes {course.name(states[visits.argmax()])} twice, and a pmf "
-                "over the next junction cannot tell the visits apart. Move the waypoint that "
+                f"{where}: the route passes {course.name(states[visits.argmax()])} twice, and a "
+                "pmf over the next junction cannot tell the visits apart. Move the waypoint that "
                 "makes it double back."
             )
         return route

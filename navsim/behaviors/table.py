@@ -72,7 +72,7 @@ def _from_array(path: Path, names: list[str] | None, array: Floats) -> PmfTable:
         [
             f"{table.place(i)}, column {labels[heads[i]]}: the probability is {chances[i]}. "
             "Give one between 0 and 1."
-            for i in np.flatnonzero(~np.isfinite(chances) | (chances < 0))
+            for i in np.flatnonzero(~np.isfinite(chances) | (chances < 0)).tolist()
         ]
     )
     return table
@@ -147,7 +147,7 @@ class Table(Behavior, TableOptions):
             # Stands in where no car can be, and at closures, which the table cannot know of.
             spare = [course.spread(allowed)]
         count = max(len(weights), len(spare))
-        steps = (every_step(part, count, situation.where) for part in (weights, blanks, spare))  # type: ignore[arg-type]
+        steps = (every_step(part, count, situation.where) for part in (weights, blanks, spare))
         return Advice(
             [
                 np.where(blank[course.moves.tails], other, course.spread(own))
@@ -160,7 +160,7 @@ class Table(Behavior, TableOptions):
         table, course = self.load(situation.sources), situation.course
         nodes = self._nodes(table, situation)
         layers = [self.index] if self.index is not None else range(table.layers.max(initial=0) + 1)
-        needed = course.moves.sum_out(course.onward * 1.0) > 0
+        needed = course.moves.sum_out(course.onward.astype(float)) > 0
         if course.destination is None:
             needed[:] = True
         return [

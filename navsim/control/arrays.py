@@ -237,7 +237,7 @@ def _start(start: Any, n: int) -> Floats:
     if isinstance(start, Integral) and not isinstance(start, bool):
         if not 0 <= int(start) < n:
             raise InputError(f"start is {start}. Give a state from 0 to {n - 1}, or a pmf.")
-        return np.eye(1, n, int(start))[0]
+        return np.eye(1, n, int(start)).ravel()
     pmf = _numbers(start, "start")
     if pmf.shape != (n,):
         found = repr(start) if pmf.ndim == 0 else f"of shape {pmf.shape}"

@@ -42,7 +42,7 @@ def _place(value: Any) -> str | Point:
 
 
 NodeId = Annotated[str, BeforeValidator(_id_text)]
-Place = Annotated[Any, PlainValidator(_place)]
+Place = Annotated[Any, PlainValidator(_place)]  # a NodeId or a Point
 
 
 def _coordinates(roadmap: RoadMap, place: str | Point, where: str) -> Floats | None:

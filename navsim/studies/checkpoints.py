@@ -22,7 +22,7 @@ class Checkpoints:
 
     def save(self, number: int, result: PointResult) -> None:
         arrays: dict[str, Any] = {}
-        columns = []
+        columns: list[tuple[str, str, list[Any] | None]] = []
         for table, held in result.tables.items():
             for name, values in held.items():
                 distinct = None

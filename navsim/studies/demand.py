@@ -57,4 +57,4 @@ def load_demand(fleet: FleetSettings, roadmap: RoadMap, sources: Sources) -> Flo
     )
     # Sorted, so that no car's random stream depends on the order of the file's rows.
     order = np.lexsort((cars, end, start, destinations, origins))
-    return Flows(*(column[order] for column in (origins, destinations, cars, start, end)))
+    return Flows(origins[order], destinations[order], cars[order], start[order], end[order])

@@ -26,6 +26,7 @@ class Expectations:
         switches, came_by = 0.0, np.zeros((course.state_count, count))
         elsewhere = {name: course.node_of_state != node for name, node in visits.items()}
         unvisited = {name: problem.start * away for name, away in elsewhere.items()}
+        visited = {name: float(problem.start[~away].sum()) for name, away in elsewhere.items()}
 
         for k, (here, pmf) in enumerate(policy.forward()):
             flow = here[moves.tails] * pmf
@@ -43,7 +44,9 @@ class Expectations:
                 )
                 switches += changed
             for name, away in elsewhere.items():
-                unvisited[name] = moves.sum_in(unvisited[name][moves.tails] * pmf) * away
+                reached = moves.sum_in(unvisited[name][moves.tails] * pmf)
+                visited[name] += float(reached[~away].sum())
+                unvisited[name] = reached * away
 
         self.measures = {"cost": policy.cost, "time": mean(self.move_use, course.time)}
         if course.destination is not None:
@@ -52,8 +55,7 @@ class Expectations:
             self.measures["distance"] = mean(self.move_use, course.length)
         if count:
             self.measures["switches"] = switches
-        for name, left in unvisited.items():
-            self.measures[name] = max(1 - float(left.sum()), 0.0)
+        self.measures |= {name: min(chance, 1.0) for name, chance in visited.items()}
 
 
 @compiled

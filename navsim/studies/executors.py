@@ -67,7 +67,8 @@ def _until_a_worker_dies(
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     # The study goes with each worker's first points: as an argument of the start-up it would make
     # the workers start one after another.
-    payload, ready = pickle.dumps(study), set()
+    payload = pickle.dumps(study)
+    ready: set[int] = set()
     running: dict[Future[tuple[int, PointResult]], int] = {}
     try:
         while waiting or running:

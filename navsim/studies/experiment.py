@@ -69,7 +69,7 @@ def _flatten(table: Any) -> Any:
     """TOML reads an unquoted `reward.nodes.B = [...]` as nested tables."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict):
             flat |= {f"{key}.{inner}": values for inner, values in _flatten(value).items()}
@@ -100,9 +100,9 @@ class MapSettings(MapOptions):
 
 
 class TripSettings(Settings):
-    origin: Place | None = None
+    origin: Place = None
     origins: Annotated[dict[NodeId, Share], AfterValidator(_adds_up)] | None = None
-    destination: Place | None = None
+    destination: Place = None
     pairs: Annotated[list[tuple[Place, Place]], Field(min_length=1)] | None = None
     random: Count | None = None
     min_time: NonNegative | None = None
@@ -179,7 +179,7 @@ class StudySettings(Settings):
 
 class OutputSettings(Settings):
     width: Literal["single", "double"] = "double"
-    formats: list[Literal["pdf", "png", "svg"]] = Field(default_factory=lambda: ["pdf", "png"])  # type: ignore[arg-type]
+    formats: list[Literal["pdf", "png", "svg"]] = ["pdf", "png"]  # noqa: RUF012 (pydantic copies)
     tables: Literal["csv", "parquet"] = "csv"
 
 

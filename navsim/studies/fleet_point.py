@@ -121,8 +121,8 @@ def _capacity_and_storage(
     storage = np.where(np.isnan(storage), roadmap.length * lanes / fleet.car_length, storage)
     if (bad := np.flatnonzero(~(storage >= 0))).size:
         raise InputError(
-            f"fleet.storage: the link from {roadmap.link_name(bad[0])} has no length, nor a storage "
-            "of 0 or more. Give the links one, or set storage = false."
+            f"fleet.storage: the link from {roadmap.link_name(bad[0])} has no length, nor a "
+            "storage of 0 or more. Give the links one, or set storage = false."
         )
     return capacity, np.maximum(np.floor(storage + 1e-9), 1)
 

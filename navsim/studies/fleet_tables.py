@@ -157,7 +157,7 @@ class FleetTables:
         for status, cause in causes.items():
             if count := int((outcome.status == status).sum()):
                 self._warnings.append(
-                    f"{policy}: {count:,} cars {cause}. Mean times cover only the cars that arrived."
+                    f"{policy}: {count:,} cars {cause}. Means cover only the cars that arrived."
                 )
         if outcome.gridlocks:
             self._warnings.append(

@@ -68,7 +68,7 @@ def holds_whole_results(folder: Path) -> bool:
 def write(results: Results, folder: Path, draw: Draw) -> None:
     def fill(stage: Path) -> dict[str, Any]:
         ending = results.run["experiment"]["output"]["tables"]
-        tables = {}
+        tables: dict[str, Any] = {}
         for name, table in results.tables.items():
             file = f"{name}.{'csv' if name in _ALWAYS_CSV else ending}"
             storage.write_table(table, stage / file)

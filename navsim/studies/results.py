@@ -1,11 +1,13 @@
 """The results of a run."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from navsim.errors import InputError, suggest
 
-_NEED_DETAILS = ["likely_route", "likely_pmfs", "regret_by_step", "regret_by_node", "link_use", "service_by_step", "service_by_node", "routes", "quantiles", "convergence", "rewards", "pmfs", "link_intervals", "service_by_time"]
+_NEED_CARS = r"cars|steps|routes|quantiles|convergence|differences"
+_NEED_DETAILS = r"(likely|regret|service|link)_.*|routes|quantiles|convergence|rewards|pmfs"
 
 
 class MissingTableError(InputError, AttributeError):
@@ -46,16 +48,10 @@ class Results:
 
     def _why_not(self, name: str) -> str:
         study = self.run["experiment"]["study"]
-        if study.get("cars") == 0 and name in (
-            "cars",
-            "steps",
-            "routes",
-            "quantiles",
-            "convergence",
-        ):
+        if study.get("cars") == 0 and re.fullmatch(_NEED_CARS, name):
             return "No cars were driven: set study.cars above 0."
         if name in ("cars", "steps"):
             return "The log of moves was off: run again with study.log = true."
-        if name in _NEED_DETAILS and not study["details"]:
+        if re.fullmatch(_NEED_DETAILS, name) and not study["details"]:
             return "Run again with study.details = true."
         return suggest(name, self.tables)

@@ -161,7 +161,8 @@ class Study:
     def _prepare(self, experiment: Experiment, graph: Any) -> Variant:
         """Read every file and check every name, so that no point fails for either."""
         behaviors = [experiment.target, *experiment.services]
-        for part in [experiment.reward, *(p for behavior in behaviors for p in behavior.parts())]:
+        experiment.reward.load(self.sources)
+        for part in (part for behavior in behaviors for part in behavior.parts()):
             part.load(self.sources)
         mapped = graph is not None or experiment.map.file or experiment.map.grid
         map_key = repr(experiment.map) + ("" if mapped else repr(behaviors))

@@ -22,7 +22,7 @@ def combinations(plain: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[s
         if len({json.dumps(value, sort_keys=True) for value in values}) < len(values):
             raise InputError(f"sweep: {key!r} lists a value twice. For repeats, use replications.")
     for values in itertools.product(*sweep.values()):
-        data = copy.deepcopy(plain | {"sweep": {}})
+        data: dict[str, Any] = copy.deepcopy(plain | {"sweep": {}})
         for key, value in zip(sweep, values, strict=True):
             _assign(data, key, value, key)
         yield dict(zip(sweep, values, strict=True)), data
@@ -55,9 +55,8 @@ def _members(items: list[Any], path: str, key: str) -> list[tuple[int, str]]:
     for name in sorted(names, key=len, reverse=True):
         if path == name or path.startswith(f"{name}."):
             return [(names.index(name), path[len(name) + 1 :])]
-    raise InputError(
-        f"sweep: nothing in {key!r} is called {path.split('.')[0]!r}. {suggest(path.split('.')[0], names)}"
-    )
+    typed = path.split(".")[0]
+    raise InputError(f"sweep: nothing in {key!r} is called {typed!r}. {suggest(typed, names)}")
 
 
 def column(values: list[Any]) -> list[Any]:

@@ -97,8 +97,8 @@ class _TripPoint:
             if settings.details:
                 self.tables.add_details(rows, policy, expected, tallies[name])
         for (name, what), difference in differences.items():
-            columns = {"policy": name, "versus": names[0], "measure": what}
-            columns |= {"difference": exact[name][what] - exact[names[0]][what]}
+            gap = exact[name][what] - exact[names[0]][what]
+            columns = {"policy": name, "versus": names[0], "measure": what, "difference": gap}
             self.rows.add(
                 "differences", columns | with_interval("mc_difference", difference.interval())
             )
@@ -110,8 +110,10 @@ class _TripPoint:
         self, policies: dict[str, Policy]
     ) -> tuple[dict[str, Tally], dict[tuple[str, str], Mean]]:
         course, settings = self.course, self.settings
-        options = {"details": settings.details, "routes": settings.routes}
-        tallies = {name: Tally(course, policy, **options) for name, policy in policies.items()}  # type: ignore[arg-type]
+        tallies = {
+            name: Tally(course, policy, details=settings.details, routes=settings.routes)
+            for name, policy in policies.items()
+        }
         differences: dict[tuple[str, str], Mean] = defaultdict(Mean)
         logged = settings.logs(self.point.number)
         chunk = max(_MOVES_PER_CHUNK // self.problem.horizon, 1000)
@@ -165,6 +167,6 @@ class _TripPoint:
         if arrival < LOW_ARRIVAL and self.experiment.trip.horizon == "auto":
             self.situation.warnings.append(
                 f"{name} arrives within the horizon of {self.problem.horizon} steps with a chance "
-                f"of only {arrival:.3g}. A positive reward may be making cars circle it; if not, "
-                "set a longer trip.horizon."
+                f"of only {arrival:.3g}. Cars may be circling a positive reward, or putting off a "
+                "penalty until the steps run out. Set trip.horizon, or charge reward.per_second."
             )
