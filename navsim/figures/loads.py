@@ -1,0 +1,145 @@
+"""Amounts on the map: regret by node, and use or queues by link."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+
+from navsim.errors import InputError
+from navsim.figures.reading import NothingToDrawError, Selection
+from navsim.figures.sheet import caption, colour_bar, drawing
+from navsim.figures.streets import Entry, Streets
+from navsim.figures.style import AMOUNT, INK, STREET
+from navsim.studies.results import Results
+
+# Noise takes a few cars almost everywhere. Amounts below this share of the largest are left out.
+_NEGLIGIBLE = 0.005
+_ROUNDING = 1e-9
+_SIDES = "Each direction is drawn on its right"
+
+
+def regret_map(
+    results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
+) -> Axes:
+    """Where a policy's regret arises: each node's part of it, added up over the steps."""
+    streets, selection = Streets(results), Selection(results, point)
+    policy = selection.policy(policy)
+    rows = selection.rows("regret_by_node", policy).sort_values("regret", kind="stable")
+    regret, places = rows["regret"].to_numpy(float), streets.at(rows["node"])
+    if regret.max() < _ROUNDING:
+        raise NothingToDrawError(f"{policy} has no regret at point {selection.point}.")
+    finite = np.isfinite(regret)
+    most = float(regret[finite].max(initial=_ROUNDING))
+    shown = finite & (regret >= _NEGLIGIBLE * most)
+    with drawing(ax) as ax:
+        ends = [streets.end(selection, role) for role in ("origin", "destination")]
+        streets.numbered = False  # the circles would hide the amounts
+        remark = streets.draw(ax, [places[shown | ~finite], *ends])
+        dots = ax.scatter(
+            *places[shown].T,
+            s=8 + 150 * regret[shown] / most,
+            c=regret[shown],
+            cmap=AMOUNT,
+            norm=Normalize(0, most),
+            edgecolors=INK,
+            linewidths=0.3,
+            zorder=4,
+            gid="regret",
+        )
+        entries = streets.mark_trip(ax, selection, hollow=True)
+        if shown.any():
+            colour_bar(ax, dots, "regret arising at the node (nats)")
+        if not finite.all():
+            cross: dict[str, Any] = {"marker": "X", "color": INK, "ls": "", "markersize": 7}
+            ax.plot(*places[~finite].T, zorder=8, gid="infinite", **cross)
+            entries.append((Line2D([], [], **cross), "infinite regret"))
+        total = f"{regret.sum():.3g} nats in all" if finite.all() else "infinite in all"
+        hidden = ""
+        if (rest := regret[finite & ~shown].sum()) > _ROUNDING:
+            hidden = f"Nodes under {_NEGLIGIBLE * most:.2g} are left out ({rest:.2g} together)"
+        title = [f"Regret of {policy}: {total}", selection.where, hidden, remark]
+        return caption(ax, title, entries, shape=streets.shape)
+
+
+def link_use_map(
+    results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
+) -> Axes:
+    """How often a car is expected to drive each link, exactly."""
+    streets, selection = Streets(results), Selection(results, point)
+    policy = selection.policy(policy)
+    rows = selection.rows("link_use", policy)
+    with drawing(ax) as ax:
+        ends = [streets.end(selection, role) for role in ("origin", "destination")]
+        remark, entries = _draw_links(ax, streets, rows, "uses", "expected passes per trip", ends)
+        entries += streets.mark_trip(ax, selection)
+        title = [f"Link use under {policy}", selection.where, _SIDES, remark]
+        return caption(ax, title, entries, shape=streets.shape)
+
+
+def congestion_map(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    point: int | None = None,
+    policy: str | None = None,
+    time: float | None = None,
+) -> Axes:
+    """A fleet's queues in the interval that holds `time` (s), by default the most congested."""
+    streets, selection = Streets(results), Selection(results, point)
+    policy = selection.policy(policy)
+    rows, interval = selection.rows("link_intervals", policy), selection.fleet_setting("interval")
+    first, last = rows["time"].min(), rows["time"].max() + interval
+    if time is None:
+        time = rows.groupby("time")["queue"].sum().idxmax() + interval / 2
+    elif not first <= time < last:
+        raise InputError(f"No car drives at {time:g} s. Give a time from {first:g} to {last:g}.")
+    start = time // interval * interval
+    now = rows[(rows["time"] - start).abs() < interval / 2]
+    with drawing(ax) as ax:
+        driven = [streets.at(rows[end].unique()) for end in ("from", "to")]
+        remark, entries = _draw_links(ax, streets, now, "queue", "mean queue (cars)", driven)
+        entries += mark_incidents(ax, streets, selection, start, start + interval)
+        title = f"Queues under {policy} from {start:g} to {start + interval:g} s"
+        return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
+
+
+def mark_incidents(
+    ax: Axes, streets: Streets, selection: Selection, start: float, end: float
+) -> list[Entry]:
+    """Ring the middle of each link that has an incident at some time in the span."""
+    rows = selection.any_rows("incidents")
+    links = [] if rows is None else rows["link"][(rows["start"] < end) & (rows["end"] > start)]
+    if not len(links):
+        return []
+    middles = streets.along(np.array(links), np.full(len(links), 0.5))
+    ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": INK, "mew": 0.9, "ls": ""}
+    ax.plot(*middles.T, markersize=13, zorder=7, gid="incidents", **ring)
+    return [(Line2D([], [], markersize=7, **ring), "incident")]
+
+
+def _draw_links(
+    ax: Axes, streets: Streets, rows: Any, column: str, label: str, focus: list[Any]
+) -> tuple[str, list[Entry]]:
+    most = float(rows[column].max()) if rows[column].any() else 1.0
+    rows = rows[rows[column] >= _NEGLIGIBLE * most].sort_values(column, kind="stable")
+    amounts, lines = rows[column].to_numpy(float), [streets.link(link) for link in rows["link"]]
+    remark = streets.draw(ax, [*lines, *focus])
+    side = 0.012 if streets.numbered else 0.004
+    scale = ScalarMappable(Normalize(0, most), AMOUNT)
+    collection = LineCollection(
+        [streets.beside(line, side) for line in lines],
+        array=amounts,
+        cmap=AMOUNT,
+        norm=scale.norm,
+        linewidths=0.7 + 2.3 * amounts / most,
+        capstyle="round",
+        zorder=3,
+        gid=column,
+    )
+    ax.add_collection(collection, autolim=False)
+    colour_bar(ax, scale, label)
+    return remark, [(Line2D([], [], color=STREET), f"under {_NEGLIGIBLE * most:.2g}")]

@@ -1,0 +1,146 @@
+"""Finding a figure's rows in the results, and the words that say which they are."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from navsim.errors import InputError, suggest
+from navsim.figures.style import ONLY
+from navsim.studies.results import Results
+
+CONNECTED = "fleet.connected"
+_MEASURES = {
+    "cost": "expected cost (nats)",
+    "regret": "regret (nats)",
+    "bound": "bound on the regret (nats)",
+    "arrival": "share of cars that arrive",
+    "time": "expected time driven (s)",
+    "distance": "mean distance driven (m)",
+    "switches": "switches of service per trip",
+    "travel_time": "mean travel time (s)",
+    "delay": "mean delay (s)",
+    "travel_time_95": "travel time, 95th percentile (s)",
+    "connected_time": "connected cars' travel time (s)",
+    "others_time": "other cars' travel time (s)",
+    "gridlocks": "gridlocks per run",
+}
+
+
+class NothingToDrawError(InputError):
+    """The results are sound, but this figure does not apply to them."""
+
+
+def choose(what: str, wanted: Any, known: Iterable[Any]) -> Any:
+    """`wanted` if it is among the known, or the first of them for None."""
+    choices = list(dict.fromkeys(known))
+    if not choices:
+        raise NothingToDrawError(f"These results have no {what} to draw.")
+    if wanted is None:
+        return choices[0]
+    if wanted not in choices:
+        raise InputError(f"There is no {what} {wanted!r} here. {suggest(wanted, choices)}")
+    return choices[choices.index(wanted)]
+
+
+def is_fleet(results: Results) -> bool:
+    return "fleet" in results.run["experiment"]
+
+
+def swept(results: Results) -> list[str]:
+    return list(results.run["experiment"]["sweep"])
+
+
+def summary(results: Results) -> Any:
+    table = results.tables.get("summary")
+    if table is None or table.empty:
+        raise NothingToDrawError("These results have no finished point to draw.")
+    return table
+
+
+def choose_point(results: Results, point: int | None) -> int:
+    """By default the first logged point, else the first; in a fleet, one with connected cars."""
+    table = summary(results)
+    if point is None:
+        if "steps" in results.tables and len(results.steps):
+            table = table[table["point"].isin(results.steps["point"].unique())]
+        if CONNECTED in table and table[CONNECTED].any():
+            table = table[table[CONNECTED] > 0]
+    return int(choose("point", point, table["point"].tolist()))
+
+
+class Selection:
+    """One point of the results."""
+
+    def __init__(self, results: Results, point: int | None) -> None:
+        self.results, self.point = results, choose_point(results, point)
+        self.summary = self.rows("summary")
+        self.facts: dict[str, Any] = self.summary.iloc[0].to_dict()
+
+    def rows(self, name: str, policy: str | None = None) -> Any:
+        """The table's rows for this point, and for this policy if one is given."""
+        table = getattr(self.results, name)
+        rows = table[table["point"] == self.point]
+        rows = rows if policy is None else rows[rows["policy"] == policy]
+        if rows.empty:
+            whose = "" if policy is None else f" and policy {policy!r}"
+            raise NothingToDrawError(f"The table {name} has no rows for point {self.point}{whose}.")
+        return rows
+
+    def any_rows(self, name: str) -> Any:
+        """This point's rows of a table that is rightly absent when it would be empty, or None."""
+        table = self.results.tables.get(name)
+        rows = None if table is None else table[table["point"] == self.point]
+        return None if rows is None or rows.empty else rows
+
+    def policy(self, wanted: str | None) -> str:
+        """By default `select`, else the first."""
+        names = self.summary["policy"].tolist()
+        return str(choose("policy", wanted, sorted(names, key=lambda name: name != "select")))
+
+    def fleet_setting(self, name: str) -> Any:
+        return self.facts.get(f"fleet.{name}", self.results.run["experiment"]["fleet"][name])
+
+    @property
+    def where(self) -> str:
+        """Which point this is, if there are others."""
+        parts = [held(self.results, {key: self.facts[key] for key in swept(self.results)})]
+        for unit in ("trip", "replication"):
+            if unit in self.facts and self.results.summary[unit].any():
+                parts.append(f"{unit} {self.facts[unit]}")
+        text = ", ".join(part for part in parts if part)
+        return text.capitalize() if not parts[0] else text
+
+
+def held(results: Results, settings: Mapping[str, Any]) -> str:
+    if not settings:
+        return ""
+    if results.run["paper"]:
+        table = results.summary
+        return f"Case {table['case'][table['reward.nodes'] == settings['reward.nodes']].iloc[0]}"
+    return "At " + ", ".join(f"{key} = {shown(value)}" for key, value in settings.items())
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}".replace("-", "−").replace("inf", "∞")
+    text = str(value)
+    return text if len(text) <= 60 else f"{text[:40]}…{text[-19:]}"
+
+
+def services(results: Results) -> list[str]:
+    """All the services in the experiment's order, then any that a sweep brought in."""
+    names = [str(service["name"]) for service in results.run["experiment"]["services"]]
+    names += [p.removeprefix(ONLY) for p in summary(results)["policy"].unique() if ONLY in p]
+    for table in ("service_by_step", "service_by_time", "pmfs", "steps"):
+        if table in results.tables and any(key.startswith("services") for key in swept(results)):
+            names += results.tables[table]["service"].unique().tolist()
+    return [name for name in dict.fromkeys(names) if name]
+
+
+def service_label(name: str) -> str:
+    return f"service {name}" if name.isdigit() else name
+
+
+def measure_label(measure: str) -> str:
+    if measure.startswith("visit:"):
+        return f"chance of visiting node {measure.removeprefix('visit:')}"
+    return _MEASURES.get(measure, measure)

@@ -1,0 +1,154 @@
+"""Routes on the map."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+
+from navsim.errors import InputError
+from navsim.figures.reading import NothingToDrawError, Selection, service_label, services
+from navsim.figures.sheet import caption, drawing
+from navsim.figures.streets import Points, Streets
+from navsim.figures.style import INK, ONLY, Look, policy_look, service_look
+from navsim.studies.results import Results
+
+_LANE = 0.011  # between routes on a shared road, as a share of the view's width
+_TARGET = Look("#8c8c8c", "-", "")
+
+
+def street_map(
+    results: Results, *, ax: Axes | None = None, route: Sequence[int] | None = None
+) -> Axes:
+    """The whole map or, given `route` as link numbers, that route and its surroundings."""
+    streets = Streets(results)
+    links = [] if route is None else list(route)
+    for link in links:
+        if not isinstance(link, Integral) or not 0 <= int(link) < streets.count:
+            raise InputError(f"There is no link {link!r}. Links are 0 to {streets.count - 1}.")
+    lines = [streets.link(link) for link in links]
+    with drawing(ax) as ax:
+        remark, entries = streets.draw(ax, lines), []
+        if lines:
+            look = Look("#d55e00", "-", "")
+            _draw_moves(ax, streets, lines, look, "route")
+            entries = [(look.handle(linewidth=2), "route")]
+            entries += streets.mark(ax, lines[0][:1], "origin")
+            entries += streets.mark(ax, lines[-1][-1:], "destination")
+        return caption(ax, [remark], entries, shape=streets.shape)
+
+
+def route_map(
+    results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
+) -> Axes:
+    """A policy's most likely route, each move in the colour of the service chosen for it."""
+    streets, selection = Streets(results), Selection(results, point)
+    policy = selection.policy(policy)
+    route, names = selection.rows("likely_route", policy), services(results)
+    lines = _lines(streets, route)
+    with drawing(ax) as ax:
+        remark, entries = streets.draw(ax, [*lines, streets.end(selection, "destination")]), []
+        for name in ["", *names]:
+            own = [line for line, s in zip(lines, route["service"], strict=True) if s == name]
+            if own:
+                look = service_look(name, names) if name else Look(INK, "-", "")
+                if streets.numbered:
+                    look = look._replace(marker="")
+                else:
+                    # At the junction where the service was chosen.
+                    starts = np.array([line[0] for line in own])
+                    dots = look.line(linestyle="", mec="white", mew=0.5, markersize=4.5)
+                    ax.plot(*starts.T, zorder=4, **dots)
+                _draw_moves(ax, streets, own, look, f"route:{name}")
+                entries.append((look.handle(linewidth=2), service_label(name) or policy))
+        entries += streets.mark_trip(ax, selection)
+        title = [f"Most likely route of {policy}", selection.where, _jumps(route), remark]
+        return caption(ax, title, entries, shape=streets.shape)
+
+
+def service_routes(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    point: int | None = None,
+    policies: Sequence[str] | None = None,
+) -> Axes:
+    """Most likely routes side by side: by default those of `target` and each `only:<service>`."""
+    streets, selection = Streets(results), Selection(results, point)
+    if policies is None:
+        run = selection.summary["policy"].tolist()
+        policies = [p for p in run if p == "target"] + [p for p in run if p.startswith(ONLY)]
+    if not policies:
+        raise NothingToDrawError('No route to draw. Add "target" and "only:*" to study.policies.')
+    policies = [policies] if isinstance(policies, str) else policies
+    tables = {p: selection.rows("likely_route", selection.policy(p)) for p in policies}
+    routes = {policy: _lines(streets, table) for policy, table in tables.items()}
+    with drawing(ax) as ax:
+        focus = [line for lines in routes.values() for line in lines]
+        remark, entries = streets.draw(ax, [*focus, streets.end(selection, "destination")]), []
+        for lane, (policy, lines) in enumerate(routes.items()):
+            look = _TARGET if policy == "target" else policy_look(policy, services(results))
+            look = look._replace(marker="")
+            if streets.numbered:
+                shifted = _in_lanes(streets, policy, routes)
+            else:
+                shifted = [streets.beside(np.vstack(lines), _LANE * (lane - (len(routes) - 1) / 2))]
+            _draw_moves(ax, streets, shifted, look, f"route:{policy}", width=1.5)
+            entries.append((look.handle(linewidth=1.5), service_label(policy.removeprefix(ONLY))))
+        entries += streets.mark_trip(ax, selection)
+        what = "route of the target" if list(routes) == ["target"] else "routes"
+        jumps = max(_jumps(table) for table in tables.values())
+        title = [f"Most likely {what}", selection.where, jumps, remark]
+        return caption(ax, title, entries, shape=streets.shape)
+
+
+def _lines(streets: Streets, route: Any) -> list[Points]:
+    moves = zip(route["link"], route["from"], route["to"], strict=True)
+    return [streets.link(link) if link >= 0 else streets.at(ends) for link, *ends in moves]
+
+
+def _jumps(route: Any) -> str:
+    jumps = int((~route["on_road"] & (route["from"] != route["to"])).sum())
+    return "Moves that follow no road are drawn straight" if jumps else ""
+
+
+def _in_lanes(streets: Streets, policy: str, routes: dict[str, list[Points]]) -> list[Points]:
+    """The policy's moves, each moved aside only as far as those that share it need."""
+    shifted = []
+    for line in routes[policy]:
+        sharing = [p for p in routes if any(np.array_equal(line, other) for other in routes[p])]
+        lane = sharing.index(policy) - (len(sharing) - 1) / 2
+        shifted.append(streets.beside(line, 2 * _LANE * lane))
+    return shifted
+
+
+def _draw_moves(
+    ax: Axes, streets: Streets, lines: list[Points], look: Look, gid: str, width: float = 2.0
+) -> None:
+    stroke: dict[str, Any] = {"color": look.color, "linewidth": width, "zorder": 3, "gid": gid}
+    if not streets.numbered:
+        # Joined where they meet, so that dashes run on across short links.
+        joined = [[lines[0]]]
+        for line in lines[1:]:
+            if np.array_equal(joined[-1][-1][-1], line[0]):
+                joined[-1].append(line[1:])
+            else:
+                joined.append([line])
+        runs = [np.vstack(parts) for parts in joined]
+        ax.add_collection(LineCollection(runs, linestyles=[look.dashes], **stroke), autolim=False)
+        return
+    for line in lines:
+        if len(line) > 1 and np.isfinite(line).all() and np.ptp(line, axis=0).any():
+            if len(line) > 2:
+                ax.add_line(Line2D(*line[:-1].T, linestyle=look.dashes, **stroke))
+            ends = tuple(line[-2]), tuple(line[-1])
+            # The head is an arrow of its own, since dashes would fray it.
+            shaft = {"arrowstyle": "-", "shrinkB": 12, "linestyle": look.dashes, "capstyle": "butt"}
+            head = {"arrowstyle": "-|>", "shrinkB": 7, "linewidth": 0, "gid": None}
+            for part in (shaft, head):
+                options = stroke | {"mutation_scale": 9 + 2 * width, "shrinkA": 0} | part
+                ax.add_patch(FancyArrowPatch(*ends, **options))

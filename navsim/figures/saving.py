@@ -1,0 +1,88 @@
+"""Figures as files, at a journal's column widths."""
+
+import io
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+
+from navsim.errors import InputError, suggest
+from navsim.figures.sheet import WIDTHS, figure_of, fit
+from navsim.figures.style import CREATOR, styled
+
+DPI = 300
+# With no dates, the same figure is the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    ".pdf": {"Creator": CREATOR, "CreationDate": None},
+    ".png": {"Software": CREATOR},
+    ".svg": {"Creator": CREATOR, "Date": None},
+}
+
+
+def save(
+    ax_or_figure: Axes | Figure, path: str | os.PathLike[str], *, width: str = "double"
+) -> Path:
+    """Write a figure as PDF, SVG or PNG, by the path's ending.
+
+    width: "single" (3.4 in) or "double" (7 in). Text keeps its size in points at either.
+    """
+    figure = figure_of(ax_or_figure) if isinstance(ax_or_figure, Axes) else ax_or_figure
+    if not isinstance(figure, Figure):
+        raise InputError(f"save takes axes or a figure, not a {type(figure).__name__}.")
+    size = figure.get_figwidth(), figure.get_figheight()
+    try:
+        write(figure, [Path(path)], width)
+    finally:
+        with styled():
+            fit(figure, size[0])
+        figure.set_size_inches(size)
+    return Path(path)
+
+
+def inches(width: str) -> float:
+    if not isinstance(width, str) or width not in WIDTHS:
+        raise InputError(f"There is no width {width!r}. {suggest(width, WIDTHS)}")
+    return WIDTHS[width]
+
+
+def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
+    for path in paths:
+        if path.suffix.lower() not in _METADATA:
+            raise InputError(f"{path}: a figure's name must end in .pdf, .png or .svg.")
+    with styled():
+        fit(figure, inches(width))
+        with _laid_out(figure):
+            for path in paths:
+                ending, content = path.suffix.lower(), io.BytesIO()
+                figure.savefig(content, format=ending[1:], dpi=DPI, metadata=_METADATA[ending])
+                store(content.getvalue(), path)
+
+
+def store(content: bytes, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """Lay the figure out once for all formats, since that takes as long as drawing it."""
+    engine, margins = figure.get_layout_engine(), dict(vars(figure.subplotpars))
+    if engine is not None:
+        engine.execute(figure)
+    elif all(ax.get_subplotspec() for ax in figure.axes):
+        TightLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)
+        if engine is None:
+            figure.subplots_adjust(**margins)

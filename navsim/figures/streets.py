@@ -1,0 +1,189 @@
+"""The map's shapes, and the backdrop that every figure on a map shares."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from navsim.figures.reading import NothingToDrawError, Selection
+from navsim.figures.style import FAINT, INK, SMALL_FONT, STREET, plain
+from navsim.studies.results import Results
+
+Points = NDArray[np.float64]  # (count, 2)
+Entry = tuple[Any, str]
+
+_MOST_NUMBERED, _MOST_MARKED = 49, 30
+_METRES_PER_DEGREE = 111_195.0
+_FLATTEST, _TALLEST = 0.5, 1.0  # a view's height over its width
+
+
+class Streets:
+    """Link i runs through points[starts[i]:starts[i + 1]], in the map's own coordinates."""
+
+    def __init__(self, results: Results) -> None:
+        nodes, links = results.map_nodes, results.map_links
+        self.xy: Points = nodes[["x", "y"]].to_numpy(float)
+        self.placed = np.isfinite(self.xy).all(axis=1)
+        if not self.placed.any():
+            raise NothingToDrawError(
+                "The map has no coordinates, so it cannot be drawn. Give its nodes an x and a y."
+            )
+        self.names = nodes["node"].tolist()
+        self._index = {name: index for index, name in enumerate(self.names)}
+        self._lonlat, self._credit = results.run["map"]["lonlat"], results.run["map"]["credit"]
+        self.points, self.starts = self._shapes(links)
+        self.count = len(links)
+        # A small map is a diagram: its nodes are circles with names in them.
+        self.numbered = len(self.names) <= _MOST_NUMBERED and self._has_room_for_names()
+        self.stretch = np.ones(2)  # makes a unit of x as long as a unit of y
+        self.span, self.shape = 1.0, 1.0
+
+    def _shapes(self, links: Any) -> tuple[Points, NDArray[np.int64]]:
+        texts = links["geometry"].tolist()
+        sizes = np.array([text.count(",") + 1 if text else 2 for text in texts], np.int64)
+        bent = np.array([bool(text) for text in texts], bool)
+        starts = np.concatenate([[0], sizes.cumsum()])
+        points = np.empty((starts[-1], 2))
+        points[starts[:-1]], points[starts[1:] - 1] = self.at(links["from"]), self.at(links["to"])
+        numbers = " ".join(texts).replace(",", " ").split()
+        points[np.repeat(bent, sizes)] = np.array(numbers, float).reshape(-1, 2)
+        return points, starts
+
+    def _has_room_for_names(self) -> bool:
+        xy = self.xy[self.placed]
+        gaps = np.linalg.norm(xy[:, None] - xy, axis=2) + np.diag(np.full(len(xy), np.inf))
+        short = all(len(str(name)) <= 3 for name in self.names)
+        return bool(short and gaps.min() > np.ptp(xy, axis=0).max() / 9)
+
+    def at(self, nodes: Iterable[Any]) -> Points:
+        return self.xy[[self._index[node] for node in nodes]]
+
+    def link(self, link: int) -> Points:
+        return self.points[self.starts[link] : self.starts[link + 1]]
+
+    def along(self, links: NDArray[np.int64], shares: NDArray[np.float64]) -> Points:
+        """The places at these shares of these links' lengths."""
+        steps = np.nan_to_num(np.hypot(*(np.diff(self.points, axis=0) * self.stretch).T))
+        # A gap between links keeps the end of one apart from the start of the next.
+        steps[self.starts[1:-1] - 1] = self.span
+        run = np.append(0.0, steps.cumsum())
+        first, last = run[self.starts[links]], run[self.starts[links + 1] - 1]
+        wanted = np.minimum(first + shares * (last - first), last)
+        return np.column_stack([np.interp(wanted, run, values) for values in self.points.T])
+
+    def beside(self, line: Points, share: float) -> Points:
+        """The line moved to its right by a share of the view's width."""
+        line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
+        if len(line) < 2 or share == 0:
+            return line
+        along = np.diff(line * self.stretch, axis=0)
+        right = along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None]
+        before, after = np.vstack([right[:1], right]), np.vstack([right, right[-1:]])
+        # A mitre keeps the distance round a corner. It is capped for hairpins.
+        mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.5)[:, None]
+        return np.asarray(line + mitre * share * self.span / self.stretch)
+
+    def draw(self, ax: Axes, focus: Sequence[Points] = ()) -> str:
+        """Draw all streets, zoomed to the focus. Returns a remark on what could not be drawn."""
+        low, high = self._frame(ax, focus)
+        seen = int(
+            ((self.points >= low) & (self.points <= high)).all(axis=1)[self.starts[:-1]].sum()
+        )
+        # One line with gaps is far quicker to draw and store than a line for each link.
+        line = np.insert(self.points, self.starts[1:-1], np.nan, axis=0)
+        width, color = (1.0, STREET) if seen < 1500 else (0.5 if seen < 15_000 else 0.25, "#b5b5b5")
+        ax.plot(*line.T, color=color, linewidth=width, zorder=1, gid="streets")
+        if self.numbered:
+            ax.scatter(*self.xy.T, s=150, c="white", edgecolors=FAINT, linewidths=0.5, zorder=6)
+            for index in np.flatnonzero(self.placed):
+                x, y = self.xy[index]
+                name = plain(self.names[index])
+                ax.text(x, y, name, size=SMALL_FONT, ha="center", va="center_baseline", zorder=8)
+        if self._lonlat:
+            self._scale_bar(ax)
+        if self._credit:
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+            corner: dict[str, Any] = {"ha": "right", "va": "bottom", "transform": ax.transAxes}
+            credit = plain(self._credit)
+            ax.text(0.99, 0.01, credit, size=6, color=FAINT, bbox=box, zorder=9, **corner)
+        missing = int((~self.placed).sum())
+        return f"Nodes with no coordinates, not drawn: {missing:,}" if missing else ""
+
+    def _frame(self, ax: Axes, focus: Sequence[Points]) -> tuple[Points, Points]:
+        points = np.vstack([np.empty((0, 2)), *focus])
+        points = points[np.isfinite(points).all(axis=1)]
+        if self.numbered or not len(points) or not np.ptp(points, axis=0).any():
+            points = np.vstack([self.xy, self.points])
+            points = points[np.isfinite(points).all(axis=1)]
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        if self._lonlat:
+            self.stretch = np.array([max(math.cos(math.radians(middle[1])), 0.01), 1.0])
+        size = np.ptp(points, axis=0) * self.stretch
+        wide, tall = size + 0.16 * (size.max() or 1.0)
+        wide, tall = max(wide, tall / _TALLEST), max(tall, wide * _FLATTEST)
+        self.span, self.shape = float(wide), float(tall / wide)
+        half = np.array([wide, tall]) / self.stretch / 2
+        low, high = middle - half, middle + half
+        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
+        ax.set_aspect(1 / self.stretch[0])
+        ax.spines[:].set_visible(not self.numbered)
+        ax.spines[:].set_color(STREET)
+        return low, high
+
+    def _scale_bar(self, ax: Axes) -> None:
+        metres = self.span * _METRES_PER_DEGREE
+        power = 10.0 ** math.floor(math.log10(metres / 5))
+        length = max(step * power for step in (1, 2, 5) if step * power <= metres / 5 * 1.001)
+        left, bottom = ax.transLimits.inverted().transform((0.025, 0.02))
+        right = left + length / _METRES_PER_DEGREE / self.stretch[0]
+        ax.plot(
+            [left, right], [bottom] * 2, color=INK, solid_capstyle="butt", zorder=9, gid="scale"
+        )
+        label = f"{length:g} m" if length < 1000 else f"{length / 1000:g} km"
+        place: dict[str, Any] = {"xytext": (0, 2.5), "textcoords": "offset points"}
+        ax.annotate(label, (left, bottom), size=6, zorder=9, **place)
+
+    def mark(self, ax: Axes, points: Points, role: str, *, hollow: bool = False) -> list[Entry]:
+        """Mark the nodes that have this role in the trip."""
+        if not len(points):
+            return []
+        marker, size, ring, fill = {
+            "origin": ("o", 7, 16, "white"),
+            "destination": ("s", 6.5, 15.5, INK),
+            "rewarded node": ("^", 8, 24, "#f7e463"),
+            "penalised node": ("v", 8, 24, "#c9a0dc"),
+        }[role]
+        if hollow:  # round whatever else is drawn there
+            size, fill = ring, "none"
+        elif self.numbered and fill == INK:
+            fill = FAINT
+        look: dict[str, Any] = {"marker": marker, "mfc": fill, "mec": INK, "mew": 0.9, "ls": ""}
+        size, order = (ring, 5.5) if self.numbered else (size, 7)
+        ax.plot(*points.T, markersize=size, zorder=order, gid=role, **look)
+        return [(Line2D([], [], markersize=6, **look), role)]
+
+    def mark_trip(self, ax: Axes, selection: Selection, *, hollow: bool = False) -> list[Entry]:
+        entries = []
+        rewards = selection.any_rows("rewards")
+        if rewards is not None:
+            for role, sign in (("rewarded node", 1), ("penalised node", -1)):
+                nodes = rewards["node"][sign * rewards["reward"] > 0]
+                if len(nodes) > _MOST_MARKED:
+                    entries.append((Line2D([], [], ls=""), f"{len(nodes):,} {role}s, not marked"))
+                else:
+                    entries += self.mark(ax, self.at(nodes), role, hollow=hollow)
+        origin, destination = (
+            self.mark(ax, self.end(selection, role), role, hollow=hollow)
+            for role in ("origin", "destination")
+        )
+        return [*origin, *destination, *entries]
+
+    def end(self, selection: Selection, role: str) -> Points:
+        """Where the origin or the destination is, if the trip has a single one."""
+        # From its column, since a row of mixed types may turn a whole number into a float.
+        nodes = selection.summary[role].iloc[:1] if role in selection.summary else []
+        return self.at(node for node in nodes if node in self._index)

@@ -1,0 +1,113 @@
+"""The look of navsim's figures, and the mark by which it knows its own files."""
+
+import re
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+
+ONLY = "only:"
+CREATOR = "navsim figures"
+FONT, SMALL_FONT = 8.0, 6.5
+INK, FAINT, STREET = "#1a1a1a", "#666666", "#cfcfcf"
+# Light to dark, so that it reads in grey. The palest part would be lost among the streets.
+AMOUNT = ListedColormap(mpl.colormaps["inferno_r"](range(28, 235)))
+
+_RC: dict[Any, Any] = {
+    "font.size": FONT,
+    "axes.titlesize": FONT,
+    "axes.labelsize": FONT,
+    "xtick.labelsize": FONT - 1,
+    "ytick.labelsize": FONT - 1,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "hatch.linewidth": 0.5,
+    "text.usetex": False,
+    "text.parse_math": True,  # `plain` relies on it
+    "pdf.fonttype": 42,
+    "pdf.use14corefonts": False,
+    "svg.hashsalt": CREATOR,  # else an SVG's ids are random
+    "savefig.bbox": "standard",  # "tight" would change the width
+}
+_MARKS = {
+    ".pdf": rb"/Creator \(%b\)",
+    ".png": rb"tEXtSoftware\x00%b",
+    ".svg": rb"<dc:creator>\s*<cc:Agent>\s*<dc:title>%b</dc:title>",
+    ".gif": rb"\x21\xfe\x0e%b",
+}
+
+
+class Look(NamedTuple):
+    """A colour, and what tells it from the others without colour."""
+
+    color: str
+    dashes: Any
+    marker: str
+    hatch: str = ""
+
+    def line(self, **changes: Any) -> dict[str, Any]:
+        return {"color": self.color, "linestyle": self.dashes, "marker": self.marker} | changes
+
+    def handle(self, **changes: Any) -> Line2D:
+        return Line2D([], [], **self.line(**changes))
+
+
+# The paper's red, green and blue come first, at three different lightnesses.
+_SERVICE_COLORS = (
+    *("#d55e00", "#3cb99a", "#004c99", "#e6b422"),
+    *("#882255", "#74bde8", "#6b6b1f", "#ee99aa"),
+)
+_DASHES = ("-", (0, (3.5, 1)), (0, (1.2, 0.8)), (0, (4, 1, 1, 1)), (0, (7, 1.5)))
+_MARKERS = "osDpXh*<>"
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||")
+_POLICIES = {
+    "select": Look(INK, "-", "P"),
+    "oracle": Look("#7a7a7a", (0, (6, 2)), "x"),
+    "blend": Look("#9467d0", (0, (3, 1, 1, 1, 1, 1)), "^"),
+    "myopic": Look("#a67c3d", (0, (2, 2)), "v"),
+    "random": Look("#e377c2", (0, (1, 2)), "d"),
+    "target": Look("#999999", (0, (5, 1.5, 1, 1.5)), "+"),
+}
+
+
+def service_look(name: str, services: Sequence[str]) -> Look:
+    """By its place among all the experiment's services, so that it is the same in every figure."""
+    index = services.index(name)
+    cycles = (_SERVICE_COLORS, _DASHES, _MARKERS, _HATCHES)
+    color, dashes, marker, hatch = (cycle[index % len(cycle)] for cycle in cycles)
+    return Look(str(color), dashes, str(marker), str(hatch))
+
+
+def policy_look(name: str, services: Sequence[str]) -> Look:
+    if name.startswith(ONLY):
+        return service_look(name.removeprefix(ONLY), services)
+    return _POLICIES.get(name, _POLICIES["select"])
+
+
+def styled() -> AbstractContextManager[None]:
+    return mpl.rc_context(_RC)
+
+
+def plain(text: object, most: int | None = None) -> str:
+    """Text that matplotlib will not read as mathematics, cut in the middle to `most` letters."""
+    words = " ".join(str(text).split())
+    if most is not None and len(words) > most:
+        words = f"{words[: most // 2]}…{words[-((most - 1) // 2) :]}"
+    return words.replace("$", r"\$")
+
+
+def drawn_by_navsim(path: str | Path) -> bool:
+    """Whether the file's metadata names navsim as its creator."""
+    mark = _MARKS.get(Path(path).suffix.lower())
+    try:
+        return bool(mark and re.search(mark % CREATOR.encode(), Path(path).read_bytes()))
+    except OSError:
+        return False
