@@ -1,30 +1,99 @@
 """Every figure that a run's tables allow, as files."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
+from navsim.figures.animation import animate
 from navsim.figures.loads import congestion_map, link_use_map, regret_map
-from navsim.figures.reading import NothingToDrawError
+from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
+from navsim.figures.reading import NothingToDrawError, is_fleet, services, swept
 from navsim.figures.routes import route_map, service_routes
-from navsim.figures.saving import write
+from navsim.figures.samples import convergence, cost_distribution
+from navsim.figures.saving import inches, write
+from navsim.figures.scores import comparison, regret_and_bound
+from navsim.figures.shares import service_share
 from navsim.figures.sheet import new_sheet
 from navsim.figures.style import styled
+from navsim.figures.sweeps import heat_map, sweep_lines
 from navsim.studies.results import MissingTableError, Results
+
+Plan = Iterator[tuple[str, Callable[[Figure], Any]]]  # each file's name, and what draws it
+
+_MOST_SWEPT = 3
 
 
 def draw_all(results: Results, folder: Path, *, width: str, formats: Sequence[str]) -> None:
+    """File names are fixed words. Figures that do not apply are left out."""
+    narrow = inches(width) < inches("double")
     folder.mkdir(parents=True, exist_ok=True)
-    figures: dict[str, Callable[..., Any]] = {
-        "route": route_map,
-        "service_routes": service_routes,
-        "regret_map": regret_map,
-        "link_use": link_use_map,
-        "congestion": congestion_map,
-    }
-    for name, draw in figures.items():
+    if not formats or not len(results.tables.get("summary", ())):
+        return
+    plan = _paper(results, narrow) if results.run["paper"] else _study(results)
+    for name, draw in plan:
         with suppress(NothingToDrawError, MissingTableError), styled():
             sheet = new_sheet(width)
-            draw(results, ax=sheet.add_subplot())
+            draw(sheet)
             write(sheet, [folder / f"{name}.{ending}" for ending in formats], width)
+    with suppress(NothingToDrawError, MissingTableError):
+        animate(results, folder / "cars.gif")
+
+
+def _alone(
+    function: Callable[..., Any], results: Results, **options: Any
+) -> Callable[[Figure], Any]:
+    return lambda sheet: function(results, ax=sheet.add_subplot(), **options)
+
+
+def _study(results: Results) -> Plan:
+    one, fleet = partial(_alone, results=results), is_fleet(results)
+    yield "comparison", one(comparison)
+    yield "service_share", one(service_share)
+    yield "distribution", one(cost_distribution)
+    if fleet:
+        yield "congestion", one(congestion_map)
+    else:
+        yield "route", one(route_map)
+        yield "service_routes", one(service_routes)
+        yield "regret_map", one(regret_map)
+        yield "link_use", one(link_use_map)
+        yield "convergence", one(convergence)
+        if results.run["points"] > 1:
+            yield "regret_and_bound", one(regret_and_bound)
+    keys = swept(results)
+    for number, key in enumerate(keys[:_MOST_SWEPT], start=1):
+        ending = f"_{number}" if len(keys) > 1 else ""
+        for measure in ("travel_time",) if fleet else ("cost", "regret"):
+            if measure in results.overview["measure"].to_numpy():
+                yield f"sweep_{measure}{ending}", one(sweep_lines, setting=key, measure=measure)
+    yield "heat_map", one(heat_map, measure=None if fleet else "regret")
+
+
+def _paper(results: Results, narrow: bool) -> Plan:
+    one = partial(_alone, results=results)
+    yield "setup", partial(_setup, results, narrow)
+    for point in results.summary["point"].unique().tolist():
+        case = f"case_{point + 1}"
+        yield case, partial(_case, results, narrow, point)
+        yield f"{case}_comparison", one(comparison, point=point)
+        yield f"{case}_regret_map", one(regret_map, point=point)
+    yield "pmfs_target", one(pmf_bars)
+    for number, service in enumerate(services(results), start=1):
+        yield f"pmfs_service_{number}", one(pmf_bars, service=service)
+
+
+def _setup(results: Results, narrow: bool, sheet: Figure) -> None:
+    axes = sheet.subplot_mosaic("T;S;R" if narrow else "TS;RR")
+    service_routes(results, ax=axes["T"], policies=["target"])
+    service_routes(results, ax=axes["S"], policies=[f"only:{s}" for s in services(results)])
+    reward_bars(results, ax=axes["R"])
+
+
+def _case(results: Results, narrow: bool, point: int, sheet: Figure) -> None:
+    grid = sheet.add_gridspec(*((2, 1) if narrow else (1, 2)))
+    route_map(results, ax=sheet.add_subplot(grid[0]), point=point)
+    route_pmfs(results, ax=sheet.add_subplot(grid[1], projection="3d"), point=point)

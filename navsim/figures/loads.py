@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from navsim.errors import InputError
 from navsim.figures.reading import NothingToDrawError, Selection
 from navsim.figures.sheet import caption, colour_bar, drawing
-from navsim.figures.streets import Entry, Streets
+from navsim.figures.streets import Entry, Points, Streets
 from navsim.figures.style import AMOUNT, INK, STREET
 from navsim.studies.results import Results
 
@@ -37,20 +37,21 @@ def regret_map(
     shown = finite & (regret >= _NEGLIGIBLE * most)
     with drawing(ax) as ax:
         ends = [streets.end(selection, role) for role in ("origin", "destination")]
-        streets.numbered = False  # the circles would hide the amounts
-        remark = streets.draw(ax, [places[shown | ~finite], *ends])
+        remark = streets.draw(ax, [places[shown | ~finite], *ends], circles=False)
+        areas = 8 + 150 * regret[shown] / most
+        streets.note_discs(places[shown], np.sqrt(areas))
         dots = ax.scatter(
             *places[shown].T,
-            s=8 + 150 * regret[shown] / most,
+            s=areas,
             c=regret[shown],
             cmap=AMOUNT,
             norm=Normalize(0, most),
             edgecolors=INK,
             linewidths=0.3,
-            zorder=4,
+            zorder=6,
             gid="regret",
         )
-        entries = streets.mark_trip(ax, selection, hollow=True)
+        entries = streets.mark_trip(ax, selection)
         if shown.any():
             colour_bar(ax, dots, "regret arising at the node (nats)")
         if not finite.all():
@@ -77,6 +78,8 @@ def link_use_map(
         remark, entries = _draw_links(ax, streets, rows, "uses", "expected passes per trip", ends)
         entries += streets.mark_trip(ax, selection)
         title = [f"Link use under {policy}", selection.where, _SIDES, remark]
+        if results.run["experiment"]["trip"]["jumps"]:
+            title.append("Moves that follow no road are left out")
         return caption(ax, title, entries, shape=streets.shape)
 
 
@@ -107,15 +110,19 @@ def congestion_map(
         return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
 
 
+def incident_places(streets: Streets, selection: Selection, start: float, end: float) -> Points:
+    """The middle of each link that has an incident at some time in the span."""
+    rows = selection.any_rows("incidents")
+    links = [] if rows is None else rows["link"][(rows["start"] < end) & (rows["end"] > start)]
+    return streets.along(np.array(links, np.int64), np.full(len(links), 0.5))
+
+
 def mark_incidents(
     ax: Axes, streets: Streets, selection: Selection, start: float, end: float
 ) -> list[Entry]:
-    """Ring the middle of each link that has an incident at some time in the span."""
-    rows = selection.any_rows("incidents")
-    links = [] if rows is None else rows["link"][(rows["start"] < end) & (rows["end"] > start)]
-    if not len(links):
+    middles = incident_places(streets, selection, start, end)
+    if not len(middles):
         return []
-    middles = streets.along(np.array(links), np.full(len(links), 0.5))
     ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": INK, "mew": 0.9, "ls": ""}
     ax.plot(*middles.T, markersize=13, zorder=7, gid="incidents", **ring)
     return [(Line2D([], [], markersize=7, **ring), "incident")]

@@ -1,6 +1,7 @@
 """Routes on the map."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from numbers import Integral
 from typing import Any
 
@@ -17,7 +18,7 @@ from navsim.figures.streets import Points, Streets
 from navsim.figures.style import INK, ONLY, Look, policy_look, service_look
 from navsim.studies.results import Results
 
-_LANE = 0.011  # between routes on a shared road, as a share of the view's width
+_LANE = 0.01  # between routes on a shared road, as a share of the view's width
 _TARGET = Look("#8c8c8c", "-", "")
 
 
@@ -90,19 +91,19 @@ def service_routes(
     with drawing(ax) as ax:
         focus = [line for lines in routes.values() for line in lines]
         remark, entries = streets.draw(ax, [*focus, streets.end(selection, "destination")]), []
-        for lane, (policy, lines) in enumerate(routes.items()):
+        for policy in routes:
             look = _TARGET if policy == "target" else policy_look(policy, services(results))
             look = look._replace(marker="")
-            if streets.numbered:
-                shifted = _in_lanes(streets, policy, routes)
-            else:
-                shifted = [streets.beside(np.vstack(lines), _LANE * (lane - (len(routes) - 1) / 2))]
+            shifted = _in_lanes(streets, policy, routes)
             _draw_moves(ax, streets, shifted, look, f"route:{policy}", width=1.5)
             entries.append((look.handle(linewidth=1.5), service_label(policy.removeprefix(ONLY))))
         entries += streets.mark_trip(ax, selection)
         what = "route of the target" if list(routes) == ["target"] else "routes"
+        # The paper's cases differ only in their reward, which these policies do not heed.
+        heedless = all(policy == "target" or policy.startswith(ONLY) for policy in routes)
+        where = "" if results.run["paper"] and heedless else selection.where
         jumps = max(_jumps(table) for table in tables.values())
-        title = [f"Most likely {what}", selection.where, jumps, remark]
+        title = [f"Most likely {what}", where, jumps, remark]
         return caption(ax, title, entries, shape=streets.shape)
 
 
@@ -118,12 +119,16 @@ def _jumps(route: Any) -> str:
 
 def _in_lanes(streets: Streets, policy: str, routes: dict[str, list[Points]]) -> list[Points]:
     """The policy's moves, each moved aside only as far as those that share it need."""
-    shifted = []
-    for line in routes[policy]:
-        sharing = [p for p in routes if any(np.array_equal(line, other) for other in routes[p])]
-        lane = sharing.index(policy) - (len(sharing) - 1) / 2
-        shifted.append(streets.beside(line, 2 * _LANE * lane))
-    return shifted
+    driven = {name: {line.tobytes() for line in lines} for name, lines in routes.items()}
+
+    def lane(line: Points) -> float:
+        sharing = [name for name in routes if line.tobytes() in driven[name]]
+        return sharing.index(policy) - (len(sharing) - 1) / 2
+
+    if streets.numbered:
+        return [streets.beside(line, 2 * _LANE * lane(line)) for line in routes[policy]]
+    stretches = groupby(routes[policy], lane)
+    return [np.vstack([streets.beside(np.vstack([*run]), _LANE * n) for n, run in stretches])]
 
 
 def _draw_moves(

@@ -1,5 +1,6 @@
 """Axes to draw on, and titles and legends that fit whichever width the figure is given."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import offset_copy
 
 from navsim.figures.style import CREATOR, FONT, plain, styled
@@ -22,6 +25,7 @@ Entries = Sequence[tuple[Any, str]]  # a legend's handles and labels
 _LEGEND_FONT = FONT - 1
 # In inches: what tick labels and an axis label take, and a line of text.
 _AXIS, _LINE = 0.55, 0.14
+_TALLEST = 5.4  # leaves room on a page for the caption
 
 
 class Sheet(Figure):
@@ -98,38 +102,50 @@ def figure_of(ax: Axes) -> Figure:
 def fit(figure: Figure, width: float) -> None:
     """Resize the figure, and break its titles and legends into lines anew."""
     figure.set_size_inches(width, figure.get_figheight() * width / figure.get_figwidth())
-    rows: dict[int, float] = {}
-    for ax in figure.axes:
-        if ax in _captions:
-            spec = ax.get_subplotspec()
-            row = 0 if spec is None else spec.rowspan.start
-            rows[row] = max(rows.get(row, 0.0), _arrange(ax))
-    if isinstance(figure, Sheet) and rows:
-        figure.set_figheight(sum(rows.values()))
+    rows: dict[int, tuple[float, float]] = {}
+    grid = None
+    for ax in (ax for ax in figure.axes if ax in _captions):
+        heights, spec = _arrange(ax), ax.get_subplotspec()
+        if spec is not None:
+            grid, row = spec.get_gridspec(), spec.rowspan.start
+            rows[row] = max(rows.get(row, heights), heights, key=sum)
+    if isinstance(figure, Sheet) and grid is not None and len(rows) == grid.nrows:
+        grid.set_height_ratios([rows[row][0] for row in sorted(rows)])
+        figure.set_figheight(sum(map(sum, rows.values())))
 
 
-def _arrange(ax: Axes, *, new: bool = False) -> float:
-    """Returns the height, in inches, that the axes and their caption need."""
-    own, spec = _captions[ax], ax.get_subplotspec()
+def _arrange(ax: Axes, *, new: bool = False) -> tuple[float, float]:
+    """Returns the heights, in inches, that the axes and their surroundings need."""
+    own, spec, flat = _captions[ax], ax.get_subplotspec(), ax.name != "3d"
     share = (
         ax.get_position().width if spec is None else len(spec.colspan) / spec.get_gridspec().ncols
     )
     cell = figure_of(ax).get_figwidth() * share
-    beside = _AXIS * (bool(ax.get_ylabel()) + bool(ax.child_axes))
-    if own.height is not None:
-        beside += max(_inches(label.get_text(), FONT - 1) for label in ax.get_yticklabels())
+    beside = _AXIS * bool(ax.child_axes)
+    if flat and isinstance(ax.yaxis.get_major_locator(), FixedLocator):
+        beside += _longest(ax.get_yticklabels()) + _AXIS * 0.55 * bool(ax.get_yticks().size)
+    elif flat:
+        beside += _AXIS
     room = max(cell - beside - 0.15, 1.0)
-    below = 0.42 if ax.get_xlabel() else 0.04
+    below = 0.42 if flat and ax.get_xlabel() else 0.04
+    if flat and isinstance(ax.xaxis.get_major_locator(), FixedLocator):
+        labels = ax.get_xticklabels()
+        below += _longest(labels) * math.sin(
+            math.radians(labels[0].get_rotation() if labels else 0)
+        )
 
     if ax.get_title() == own.shown_title:  # else the user has changed it
         own.shown_title = _wrapped(own.title, room, FONT)
         ax.set_title(own.shown_title, fontsize=FONT, pad=5)
-    key = 0.0
-    legend = ax.get_legend()
+    key, legend = 0.0, ax.get_legend()
     if own.entries and (new or (legend is not None and legend.get_label() == CREATOR)):
         key = _add_key(ax, own.entries, room, below)
-    body = own.height or (room * own.shape if own.shape else 1.1 + 0.25 * cell)
-    return body + below + key + _LINE * len(ax.get_title().splitlines()) + 0.18
+    body = own.height or (min(room * own.shape, _TALLEST) if own.shape else 1.1 + 0.25 * cell)
+    return body, below + key + _LINE * len(ax.get_title().splitlines()) + 0.18
+
+
+def _longest(labels: Sequence[Text]) -> float:
+    return max((_inches(label.get_text(), FONT - 1) for label in labels), default=0.0)
 
 
 def _add_key(ax: Axes, entries: Entries, room: float, below: float) -> float:

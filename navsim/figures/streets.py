@@ -7,18 +7,27 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from navsim.figures.reading import NothingToDrawError, Selection
-from navsim.figures.style import FAINT, INK, SMALL_FONT, STREET, plain
+from navsim.figures.sheet import figure_of
+from navsim.figures.style import FAINT, INK, PENALTY, REWARD, SMALL_FONT, STREET, plain
 from navsim.studies.results import Results
 
 Points = NDArray[np.float64]  # (count, 2)
 Entry = tuple[Any, str]
 
+# Marker, fill, and how much wider than a disc it must be to show round it.
+_MARKS = {
+    "origin": ("o", "white", 1.1),
+    "destination": ("s", "#555555", 1.0),
+    "rewarded node": ("^", REWARD, 1.6),
+    "penalised node": ("v", PENALTY, 1.6),
+}
 _MOST_NUMBERED, _MOST_MARKED = 49, 30
 _METRES_PER_DEGREE = 111_195.0
-_FLATTEST, _TALLEST = 0.5, 1.0  # a view's height over its width
+_FLATTEST, _TALLEST = 0.5, 1.2  # a view's height over its width
 
 
 class Streets:
@@ -41,6 +50,7 @@ class Streets:
         self.numbered = len(self.names) <= _MOST_NUMBERED and self._has_room_for_names()
         self.stretch = np.ones(2)  # makes a unit of x as long as a unit of y
         self.span, self.shape = 1.0, 1.0
+        self._discs: dict[tuple[float, ...], float] = {}
 
     def _shapes(self, links: Any) -> tuple[Points, NDArray[np.int64]]:
         texts = links["geometry"].tolist()
@@ -87,7 +97,7 @@ class Streets:
         mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.5)[:, None]
         return np.asarray(line + mitre * share * self.span / self.stretch)
 
-    def draw(self, ax: Axes, focus: Sequence[Points] = ()) -> str:
+    def draw(self, ax: Axes, focus: Sequence[Points] = (), *, circles: bool = True) -> str:
         """Draw all streets, zoomed to the focus. Returns a remark on what could not be drawn."""
         low, high = self._frame(ax, focus)
         seen = int(
@@ -98,11 +108,7 @@ class Streets:
         width, color = (1.0, STREET) if seen < 1500 else (0.5 if seen < 15_000 else 0.25, "#b5b5b5")
         ax.plot(*line.T, color=color, linewidth=width, zorder=1, gid="streets")
         if self.numbered:
-            ax.scatter(*self.xy.T, s=150, c="white", edgecolors=FAINT, linewidths=0.5, zorder=6)
-            for index in np.flatnonzero(self.placed):
-                x, y = self.xy[index]
-                name = plain(self.names[index])
-                ax.text(x, y, name, size=SMALL_FONT, ha="center", va="center_baseline", zorder=8)
+            self._name_nodes(ax, circles)
         if self._lonlat:
             self._scale_bar(ax)
         if self._credit:
@@ -112,6 +118,19 @@ class Streets:
             ax.text(0.99, 0.01, credit, size=6, color=FAINT, bbox=box, zorder=9, **corner)
         missing = int((~self.placed).sum())
         return f"Nodes with no coordinates, not drawn: {missing:,}" if missing else ""
+
+    def _name_nodes(self, ax: Axes, circles: bool) -> None:
+        shift = (
+            ax.transData if circles else offset_copy(ax.transData, figure_of(ax), 10, 8, "points")
+        )
+        if circles:
+            ax.scatter(*self.xy.T, s=144, c="white", edgecolors=FAINT, linewidths=0.5, zorder=6)
+            self.note_discs(self.xy, [12.0] * len(self.xy))
+        place: dict[str, Any] = {"ha": "center", "va": "center_baseline", "transform": shift}
+        for index in np.flatnonzero(self.placed):
+            x, y = self.xy[index]
+            name = plain(self.names[index])
+            ax.text(x, y, name, size=SMALL_FONT, zorder=8, in_layout=False, **place)
 
     def _frame(self, ax: Axes, focus: Sequence[Points]) -> tuple[Points, Points]:
         points = np.vstack([np.empty((0, 2)), *focus])
@@ -147,26 +166,22 @@ class Streets:
         place: dict[str, Any] = {"xytext": (0, 2.5), "textcoords": "offset points"}
         ax.annotate(label, (left, bottom), size=6, zorder=9, **place)
 
-    def mark(self, ax: Axes, points: Points, role: str, *, hollow: bool = False) -> list[Entry]:
-        """Mark the nodes that have this role in the trip."""
-        if not len(points):
-            return []
-        marker, size, ring, fill = {
-            "origin": ("o", 7, 16, "white"),
-            "destination": ("s", 6.5, 15.5, INK),
-            "rewarded node": ("^", 8, 24, "#f7e463"),
-            "penalised node": ("v", 8, 24, "#c9a0dc"),
-        }[role]
-        if hollow:  # round whatever else is drawn there
-            size, fill = ring, "none"
-        elif self.numbered and fill == INK:
-            fill = FAINT
-        look: dict[str, Any] = {"marker": marker, "mfc": fill, "mec": INK, "mew": 0.9, "ls": ""}
-        size, order = (ring, 5.5) if self.numbered else (size, 7)
-        ax.plot(*points.T, markersize=size, zorder=order, gid=role, **look)
-        return [(Line2D([], [], markersize=6, **look), role)]
+    def note_discs(self, places: Points, diameters: Iterable[float]) -> None:
+        """Discs of these sizes, in points, stand here. Marks go round them."""
+        self._discs |= dict(zip(map(tuple, places), diameters, strict=True))
 
-    def mark_trip(self, ax: Axes, selection: Selection, *, hollow: bool = False) -> list[Entry]:
+    def mark(self, ax: Axes, places: Points, role: str) -> list[Entry]:
+        """Mark the nodes that have this role in the trip."""
+        if not len(places):
+            return []
+        marker, fill, growth = _MARKS[role]
+        discs = np.array([self._discs.get(tuple(place), 0.0) for place in places])
+        sizes = np.maximum(7, growth * (discs + 3))
+        look: dict[str, Any] = {"c": fill, "edgecolors": INK, "linewidths": 0.8, "gid": role}
+        ax.scatter(*places.T, s=sizes**2, marker=marker, zorder=5.5 - growth / 10, **look)
+        return [(Line2D([], [], marker=marker, ms=6, mfc=fill, mec=INK, mew=0.8, ls=""), role)]
+
+    def mark_trip(self, ax: Axes, selection: Selection) -> list[Entry]:
         entries = []
         rewards = selection.any_rows("rewards")
         if rewards is not None:
@@ -175,10 +190,9 @@ class Streets:
                 if len(nodes) > _MOST_MARKED:
                     entries.append((Line2D([], [], ls=""), f"{len(nodes):,} {role}s, not marked"))
                 else:
-                    entries += self.mark(ax, self.at(nodes), role, hollow=hollow)
+                    entries += self.mark(ax, self.at(nodes), role)
         origin, destination = (
-            self.mark(ax, self.end(selection, role), role, hollow=hollow)
-            for role in ("origin", "destination")
+            self.mark(ax, self.end(selection, role), role) for role in ("origin", "destination")
         )
         return [*origin, *destination, *entries]
 

@@ -14,6 +14,7 @@ ONLY = "only:"
 CREATOR = "navsim figures"
 FONT, SMALL_FONT = 8.0, 6.5
 INK, FAINT, STREET = "#1a1a1a", "#666666", "#cfcfcf"
+REWARD, PENALTY = "#f7e463", "#b583cf"
 # Light to dark, so that it reads in grey. The palest part would be lost among the streets.
 AMOUNT = ListedColormap(mpl.colormaps["inferno_r"](range(28, 235)))
 
@@ -102,6 +103,14 @@ def plain(text: object, most: int | None = None) -> str:
     if most is not None and len(words) > most:
         words = f"{words[: most // 2]}…{words[-((most - 1) // 2) :]}"
     return words.replace("$", r"\$")
+
+
+def brief(value: float, digits: int = 3) -> str:
+    """A number for a label. What is 0 but for rounding shows as 0."""
+    text = (
+        f"{value:,.0f}" if abs(value) >= 10**digits - 1 else f"{round(value, 10) + 0.0:.{digits}g}"
+    )
+    return text.replace("inf", "∞").replace("-", "−")
 
 
 def drawn_by_navsim(path: str | Path) -> bool:

@@ -1,0 +1,73 @@
+"""The overview's means, cut down to the settings that a figure shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from navsim.errors import InputError
+from navsim.figures.reading import NothingToDrawError, Selection, choose, held, is_fleet, swept
+from navsim.studies.results import Results
+
+# A fleet's times and distances are those of the cars that arrived.
+_OVER_ALL_CARS = ("arrival", "gridlocks")
+
+
+class Means:
+    """One measure. Each swept setting that is not `free` is held at one value, never averaged.
+
+    That value comes from `at`, else from the point.
+    """
+
+    def __init__(
+        self,
+        results: Results,
+        measure: str | None,
+        free: Sequence[str],
+        at: Mapping[str, Any] | None,
+        point: int | None = None,
+    ) -> None:
+        facts, table = Selection(results, point).facts, results.overview
+        self._results = results
+        self.settings = {key: facts[key] for key in swept(results) if key not in free}
+        for key, value in (at or {}).items():
+            if choose("swept setting", key, swept(results)) in free:
+                raise InputError(f"{key} is on an axis, so it cannot be held. Remove it from at.")
+            self.settings[key] = choose(f"value of {key}", value, table[key].tolist())
+        self.measure: str = choose("measure", measure, table["measure"] if len(table) else [])
+        self._table = self._hold(table)
+        self.rows = self._table[self._table["measure"] == self.measure]
+        if self.rows.empty:
+            where = held(results, self.settings).lower()
+            raise NothingToDrawError(f"No point has a value of {self.measure} {where}.")
+
+    def _hold(self, table: Any) -> Any:
+        for key, value in self.settings.items():
+            table = table[table[key] == value]
+        return table
+
+    def remarks(self, rows: Any, interval: str = "") -> list[str]:
+        """What a reader must know of these rows. `interval` names how intervals are drawn."""
+        results, remarks = self._results, [held(self._results, self.settings)]
+        summary = self._hold(results.summary)
+        trips = summary["trip"].nunique() if "trip" in summary else 1
+        drawn = trips > 1 and results.run["experiment"]["trip"].get("random")
+        least, most = rows["n"].min(), rows["n"].max()
+        if most > 1:
+            count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+            unit = "random trips" if drawn else "replications"
+            listed = f" of {trips:,} trips" if trips > 1 and not drawn else ""
+            ending = f", with 95% {interval}" if interval else ""
+            remarks.append(f"Means over {count} {unit}{listed}{ending}")
+        elif trips > 1:
+            remarks.append(f"Means over {trips:,} trips")
+        elif is_fleet(results):
+            remarks.append("One replication, so no intervals")
+        if is_fleet(results) and self.measure not in _OVER_ALL_CARS:
+            arrival = summary["arrival"][summary["policy"].isin(rows["policy"])].min()
+            if arrival < 1:
+                share = np.floor(arrival * 1000) / 10
+                remarks.append(f"Only cars that arrived count: in one run, just {share:g}%")
+        if "failures" in results.tables and (failed := len(self._hold(results.failures))):
+            remarks.append(f"Failed points, left out: {failed:,}")
+        return remarks

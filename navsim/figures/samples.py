@@ -1,0 +1,93 @@
+"""The sampled cars' costs: how they spread, and how their mean nears the exact cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from navsim.figures.reading import NothingToDrawError, Selection, is_fleet, services
+from navsim.figures.sheet import caption, drawing
+from navsim.figures.style import FAINT, brief, policy_look
+from navsim.studies.results import Results
+
+_MOST_STEPS = 2000  # more would not show in print
+
+
+def cost_distribution(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    point: int | None = None,
+    policies: Sequence[str] | None = None,
+) -> Axes:
+    """The share of cars at or below each realised cost; for a fleet, each travel time.
+
+    It uses every car if the table `cars` has them, and otherwise the table `quantiles`.
+    """
+    selection, names, fleet = Selection(results, point), services(results), is_fleet(results)
+    wanted = [policies] if isinstance(policies, str) else policies or selection.summary["policy"]
+    policies = [selection.policy(policy) for policy in wanted]
+    cars = selection.any_rows("cars")
+    table = selection.rows("quantiles") if cars is None else cars
+    with drawing(ax) as ax:
+        entries, count = [], 0
+        for index, policy in enumerate(policies):
+            rows, look, note = table[table["policy"] == policy], policy_look(policy, names), ""
+            line = look.line(mfc="none", mew=0.9, zorder=3 - index / 100, gid=policy)
+            if cars is None:
+                rows = rows[rows["measure"] == "cost"]
+                count, finite = int(rows["cars"].max()), np.isfinite(rows["value"])
+                ax.plot(rows["value"][finite], rows["quantile"][finite], **line)
+                note = "" if finite.all() else " (some infinite)"
+            else:
+                values = rows["travel_time" if fleet else "cost"].to_numpy(float)
+                # Cars with no finite value stay in the count, so the curve ends below 1.
+                count, values = len(values), np.sort(values[np.isfinite(values)])
+                if len(values):
+                    ranks = np.unique(np.linspace(1, len(values), _MOST_STEPS).round().astype(int))
+                    x, y = np.append(values[0], values[ranks - 1]), np.append(0, ranks / count)
+                    marked = (np.arange(4) + (index + 0.5) / len(policies)) / 4 * len(x)
+                    every = marked.astype(int).tolist()
+                    ax.plot(x, y, drawstyle="steps-post", markevery=every, **line)
+                if len(values) < count:
+                    note = f" ({count - len(values):,} {'not arrived' if fleet else 'infinite'})"
+            entries.append((look.handle(mfc="none", mew=0.9), policy + note))
+        ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
+        ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
+        title = f"{count:,} cars for each policy"
+        title = f"Quantiles of {title}, joined by straight lines" if cars is None else title
+        return caption(ax, [title, selection.where], entries)
+
+
+def convergence(
+    results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
+) -> Axes:
+    """The mean cost of the first cars, with its 95% interval, against the exact cost."""
+    selection = Selection(results, point)
+    policy = selection.policy(policy)
+    rows = selection.rows("convergence", policy).sort_values("cars")
+    exact = float(selection.rows("summary", policy)["cost"].iloc[0])
+    if not np.isfinite(exact):
+        raise NothingToDrawError(f"The cost of {policy} is infinite, so no mean converges to it.")
+    look = policy_look(policy, services(results))._replace(dashes="-")
+    with drawing(ax) as ax:
+        band = {"color": look.color, "alpha": 0.16, "linewidth": 0}
+        ax.fill_between(rows["cars"], rows["mc_cost_lo"], rows["mc_cost_hi"], **band)
+        ax.plot(rows["cars"], rows["mc_cost"], gid="mean", **look.line(markersize=3))
+        ax.axhline(exact, color=FAINT, linestyle="--", linewidth=0.9, gid="exact")
+        if np.ptp(ax.get_ylim()) < 1e-6:  # the oracle's cars differ only by rounding
+            ax.set_ylim(exact - 0.5, exact + 0.5)
+        ax.set(xscale="log", xlabel="cars", ylabel="mean realised cost (nats)")
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        ax.xaxis.set_minor_formatter("{x:,.0f}" if rows["cars"].max() < 10 else "")
+        entries = [
+            (look.handle(markersize=3), "sampled mean"),
+            (Patch(**band), "95% interval"),
+            (
+                Line2D([], [], color=FAINT, linestyle="--", linewidth=0.9),
+                f"exact: {brief(exact, 5)}",
+            ),
+        ]
+        return caption(ax, [f"Cost of {policy}", selection.where], entries)

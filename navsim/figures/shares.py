@@ -1,0 +1,90 @@
+"""Which services the cars use, by step or over time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from navsim.figures.reading import (
+    NothingToDrawError,
+    Selection,
+    is_fleet,
+    service_label,
+    services,
+)
+from navsim.figures.sheet import caption, drawing
+from navsim.figures.style import service_look
+from navsim.studies.results import Results
+
+_FEW_DECISIONS = 30
+_INCIDENT: dict[str, Any] = {"color": "#e4e4e4", "linewidth": 0}
+
+
+def service_share(
+    results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
+) -> Axes:
+    """Each service's share of a policy's decisions: by step for a trip, over time for a fleet."""
+    selection = Selection(results, point)
+    draw = _by_time if is_fleet(results) else _by_step
+    return draw(ax, selection, selection.policy(policy), services(results))
+
+
+def _by_step(ax: Axes | None, selection: Selection, policy: str, names: list[str]) -> Axes:
+    rows = selection.rows("service_by_step", policy)
+    shares = rows.pivot(index="step", columns="service", values="share")
+    edges, below = np.arange(len(shares) + 1) + 0.5, np.zeros(len(shares))
+    with drawing(ax) as ax:
+        entries = []
+        for name in (name for name in names if name in shares):
+            look, above = service_look(name, names), below + shares[name].to_numpy()
+            fill: dict[str, Any] = {"fc": look.color, "hatch": look.hatch, "ec": "white", "lw": 0}
+            ax.stairs(above, edges, baseline=below, fill=True, gid=name, **fill)
+            entries.append((Patch(**fill), service_label(name)))
+            below = above
+        ax.set(xlim=edges[[0, -1]], ylim=(0, 1), xlabel="step", ylabel="share of all cars")
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        rest = "The rest have arrived" if below.min() < 0.999 else ""
+        return caption(ax, [f"Services used by {policy}, exactly", selection.where, rest], entries)
+
+
+def _by_time(ax: Axes | None, selection: Selection, policy: str, names: list[str]) -> Axes:
+    rows = selection.rows("service_by_time", policy)
+    rows = rows[rows["service"] != ""]
+    # The other cars of the same run may follow services too, by rules of their own.
+    follows = policy if policy != "mixed" or rows.empty else _most_varied(rows)
+    rows = rows[rows["follows"] == follows]
+    if rows.empty:
+        raise NothingToDrawError(f"No car takes a service by {policy} at point {selection.point}.")
+    interval = selection.fleet_setting("interval")
+    rows = rows.assign(slot=(rows["time"] / interval).round().astype(int))
+    counts = rows.pivot(index="slot", columns="service", values="decisions").fillna(0)
+    counts = counts.reindex(range(counts.index.min(), counts.index.max() + 1))
+    middles, total = (counts.index.to_numpy() + 0.5) * interval, counts.sum(axis=1, min_count=1)
+    few = (total < _FEW_DECISIONS).to_numpy()
+    with drawing(ax) as ax:
+        entries: list[tuple[Any, str]] = []
+        for name in (name for name in names if name in counts):
+            look, share = service_look(name, names), (counts[name] / total).to_numpy()
+            size = 4 if len(counts) <= 40 else 2
+            ax.plot(middles, share, gid=name, **look.line(markersize=size, clip_on=False))
+            hollow = look.line(linestyle="", mfc="white", markersize=size, clip_on=False)
+            ax.plot(middles[few], share[few], **hollow)
+            entries.append((look.handle(), service_label(name)))
+        left, right = middles[0] - interval / 2, middles[-1] + interval / 2
+        incidents = selection.any_rows("incidents")
+        spans = [] if incidents is None else incidents[["start", "end"]].drop_duplicates().values
+        spans = [(start, min(end, right)) for start, end in spans if start < right and end > left]
+        for start, end in spans:
+            ax.axvspan(start, end, zorder=0, gid="incident", **_INCIDENT)
+        if spans:
+            entries.append((Patch(**_INCIDENT), "incident"))
+        ax.set(xlim=(left, right), ylim=(0, 1), xlabel="time (s)", ylabel="share of decisions")
+        title = [f"Services used by {follows}, in intervals of {interval:g} s", selection.where]
+        title.append(f"Hollow: under {_FEW_DECISIONS} decisions" if few.any() else "")
+        return caption(ax, title, entries)
+
+
+def _most_varied(rows: Any) -> str:
+    return str(rows.groupby("follows")["service"].nunique().idxmax())
