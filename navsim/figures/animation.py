@@ -95,7 +95,7 @@ def _frames(streets: Streets, selection: Selection, policy: str, count: int) -> 
             dots = look.line(linestyle="", markersize=3.5 if name else 2.5, mew=0)
             layers.append((own, ax.plot([], [], animated=True, **dots)[0]))
             entries.append((look.handle(**dots), service_label(name) or "no service"))
-    entries += mark_incidents(ax, streets, selection, -np.inf, np.inf)
+    entries += mark_incidents(ax, streets, selection, np.inf)
     rings = [line for line in ax.lines if line.get_gid() == "incidents"]
     for ring in rings:
         ring.set_animated(True)

@@ -18,7 +18,7 @@ from navsim.figures.saving import inches, write
 from navsim.figures.scores import comparison, regret_and_bound
 from navsim.figures.shares import service_share
 from navsim.figures.sheet import new_sheet
-from navsim.figures.style import styled
+from navsim.figures.style import ONLY, styled
 from navsim.figures.sweeps import heat_map, sweep_lines
 from navsim.studies.results import MissingTableError, Results
 
@@ -74,22 +74,30 @@ def _study(results: Results) -> Plan:
 
 
 def _paper(results: Results, narrow: bool) -> Plan:
-    one = partial(_alone, results=results)
+    one, points = partial(_alone, results=results), results.summary["point"].unique().tolist()
+
+    def both_cases(function: Callable[..., Any], sheet: Figure) -> None:
+        grid = sheet.add_gridspec(*((len(points), 1) if narrow else (1, len(points))))
+        for place, point in enumerate(points):
+            function(results, ax=sheet.add_subplot(grid[place]), point=point)
+
     yield "setup", partial(_setup, results, narrow)
-    for point in results.summary["point"].unique().tolist():
-        case = f"case_{point + 1}"
-        yield case, partial(_case, results, narrow, point)
-        yield f"{case}_comparison", one(comparison, point=point)
-        yield f"{case}_regret_map", one(regret_map, point=point)
+    for point in points:
+        yield f"case_{point + 1}", partial(_case, results, narrow, point)
+    yield "comparison", partial(both_cases, comparison)
+    yield "regret_map", partial(both_cases, regret_map)
     yield "pmfs_target", one(pmf_bars)
     for number, service in enumerate(services(results), start=1):
         yield f"pmfs_service_{number}", one(pmf_bars, service=service)
 
 
 def _setup(results: Results, narrow: bool, sheet: Figure) -> None:
-    axes = sheet.subplot_mosaic("T;S;R" if narrow else "TS;RR")
-    service_routes(results, ax=axes["T"], policies=["target"])
-    service_routes(results, ax=axes["S"], policies=[f"only:{s}" for s in services(results)])
+    axes = sheet.subplot_mosaic("S;R" if narrow else "TS;RR")
+    if narrow:  # three panels in a column would not fit a page
+        service_routes(results, ax=axes["S"])
+    else:
+        service_routes(results, ax=axes["T"], policies=["target"])
+        service_routes(results, ax=axes["S"], policies=[ONLY + s for s in services(results)])
     reward_bars(results, ax=axes["R"])
 
 

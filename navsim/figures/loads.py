@@ -105,7 +105,8 @@ def congestion_map(
     with drawing(ax) as ax:
         driven = [streets.at(rows[end].unique()) for end in ("from", "to")]
         remark, entries = _draw_links(ax, streets, now, "queue", "mean queue (cars)", driven)
-        entries += mark_incidents(ax, streets, selection, start, start + interval)
+        # A queue outlasts its cause, so earlier incidents are marked too.
+        entries += mark_incidents(ax, streets, selection, start + interval)
         title = f"Queues under {policy} from {start:g} to {start + interval:g} s"
         return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
 
@@ -117,15 +118,18 @@ def incident_places(streets: Streets, selection: Selection, start: float, end: f
     return streets.along(np.array(links, np.int64), np.full(len(links), 0.5))
 
 
-def mark_incidents(
-    ax: Axes, streets: Streets, selection: Selection, start: float, end: float
-) -> list[Entry]:
-    middles = incident_places(streets, selection, start, end)
+def mark_incidents(ax: Axes, streets: Streets, selection: Selection, before: float) -> list[Entry]:
+    middles = incident_places(streets, selection, -np.inf, before)
     if not len(middles):
         return []
     ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": INK, "mew": 0.9, "ls": ""}
     ax.plot(*middles.T, markersize=13, zorder=7, gid="incidents", **ring)
-    return [(Line2D([], [], markersize=7, **ring), "incident")]
+    rows, label = selection.rows("incidents"), "incidents, past or present"
+    spans = rows[["start", "end"]][rows["start"] < before].drop_duplicates().to_numpy()
+    if len(spans) == 1:
+        start, end = spans[0]
+        label = f"incident from {start:g}" + (f" to {end:g} s" if np.isfinite(end) else " s on")
+    return [(Line2D([], [], markersize=7, **ring), label)]
 
 
 def _draw_links(

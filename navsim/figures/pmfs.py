@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.patches import Patch
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from navsim.errors import InputError
@@ -41,11 +42,13 @@ def reward_bars(results: Results, *, ax: Axes | None = None, point: int | None =
             ax.text(place, 0, "−∞", ha="center", va="top", size=FONT)
         ax.axhline(0, color=INK, linewidth=0.6)
         names = [plain(node, 12) for node in nodes]
-        upright = len(nodes) <= 25 and sum(map(len, names)) <= 40
+        upright = len(nodes) <= 30 and len(names) * max(map(len, names)) <= 60
+        if upright and len(names) * max(map(len, names)) > 30:
+            names[1::2] = [f"\n{name}" for name in names[1::2]]  # two rows fit a single column
         ax.set_xticks(range(len(nodes)), names, rotation=0 if upright else 90)
         ax.set(xlim=(-0.7, len(nodes) - 0.3), xlabel="node", ylabel="reward (nats)")
-        caption(ax, ["Reward at step 1", selection.where], height=1.1)
-        ax.tick_params("x", labelsize=5.5 if len(nodes) > 15 else SMALL_FONT)
+        caption(ax, ["Reward at step 1", selection.where], height=1.2)
+        ax.tick_params("x", labelsize=SMALL_FONT if len(nodes) <= 30 else 4.5)
         return ax
 
 
@@ -75,19 +78,21 @@ def pmf_bars(
     with drawing(ax) as ax:
         color = service_look(service, services(results)).color if service else FAINT
         frames = [[(x, y + _TALL), (x, y), (x + _WIDE, y)] for x, y in corners]
-        ticked = range(0, len(nodes), max(math.ceil((len(nodes) - 1) / 2), 1))
+        ticked = range(0, len(nodes), math.ceil(0.4 * len(nodes)))
         ticks = [(x + slot * (t + 0.5), y) for x, y in corners for t in ticked]
         frames += [[(x, y), (x, y - 0.03)] for x, y in ticks]
         levels = [[(x, y + h), (x + _WIDE, y + h)] for x, y in corners for h in (_TALL / 2, _TALL)]
         ax.add_collection(LineCollection(levels, colors="#dddddd", linewidths=0.4, zorder=0))
         ax.add_collection(LineCollection(frames, colors=INK, linewidths=0.3, zorder=0.5))
-        ax.add_collection(PolyCollection(list(bars), facecolors=color, linewidths=0, gid="pmfs"))
+        ax.add_artist(
+            PathPatch(Path.make_compound_path_from_polys(bars), fc=color, lw=0, gid="pmfs")
+        )
         for node, (x, y), row in zip(nodes, corners, chances, strict=True):
             likeliest = np.flatnonzero(np.isclose(row, row.max()))
             name = plain(node, 8)
             if len(likeliest) == 1 and len(str(nodes[likeliest[0]])) + len(name) <= 6:
                 name += f" → {plain(nodes[likeliest[0]])}"
-            ax.text(x + _WIDE / 2, y + _TALL + 0.04, name, size=6, ha="center")
+            ax.text(x + _WIDE / 2, y + _TALL + 0.04, name, size=6, ha="center", in_layout=False)
         count = int(corners[-1, 1]) + 1
         ax.set_xticks(
             [x + slot * (t + 0.5) for x in range(columns) for t in ticked],
@@ -100,9 +105,13 @@ def pmf_bars(
         ax.set(xlabel="next node", ylabel="probability")
         ax.spines[:].set_visible(False)
         whose = service_label(service) if service else "the target"
-        title = f"The pmf of {whose} at each node (node → likeliest next)"
+        title = f"The pmf of {whose} at each node"
         where = "" if results.run["paper"] else f"Step 1. {selection.where}".strip(". ")
-        caption(ax, [title, where], shape=0.95 * count / columns)
+        caption(
+            ax,
+            [title, where, "An arrow points to the likeliest next node"],
+            shape=0.85 * count / columns,
+        )
         ax.tick_params(length=0, labelsize=5.5)
         return ax
 
@@ -128,12 +137,14 @@ def route_pmfs(
         space.set_xticks(ticked, [plain(nodes[index], 8) for index in ticked])
         space.yaxis.set_major_locator(MaxNLocator(8, integer=True))
         space.zaxis.set_major_locator(MaxNLocator(4))
-        space.set(xlim=(-0.5, len(nodes) - 0.5), ylim=(0.5, len(route) + 0.5), zlim=(0, chances.max()))
+        space.set(
+            xlim=(-0.5, len(nodes) - 0.5), ylim=(0.5, len(route) + 0.5), zlim=(0, chances.max())
+        )
         space.set_xlabel("next node", labelpad=-5)
         space.set_ylabel("step", labelpad=-5)
-        space.set_zlabel("probability", labelpad=-4)
-        space.view_init(elev=28, azim=-62)
-        space.set_box_aspect((4, 4, 2.6), zoom=0.9)
+        space.set_zlabel("probability", labelpad=-6)
+        space.view_init(elev=28, azim=-66)
+        space.set_box_aspect((4, 4, 2.6), zoom=0.84)
         for axis in (space.xaxis, space.yaxis, space.zaxis):
             axis.set_pane_color("white")
         entries = [

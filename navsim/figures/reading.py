@@ -116,7 +116,9 @@ def held(results: Results, settings: Mapping[str, Any]) -> str:
     if results.run["paper"]:
         table = results.summary
         return f"Case {table['case'][table['reward.nodes'] == settings['reward.nodes']].iloc[0]}"
-    return "At " + ", ".join(f"{key} = {shown(value)}" for key, value in settings.items())
+    return "At " + ", ".join(
+        f"{key}\N{NBSP}=\N{NBSP}{shown(value)}" for key, value in settings.items()
+    )
 
 
 def shown(value: Any) -> str:
@@ -129,11 +131,18 @@ def shown(value: Any) -> str:
 def services(results: Results) -> list[str]:
     """All the services in the experiment's order, then any that a sweep brought in."""
     names = [str(service["name"]) for service in results.run["experiment"]["services"]]
-    names += [p.removeprefix(ONLY) for p in summary(results)["policy"].unique() if ONLY in p]
+    names += [
+        p.removeprefix(ONLY) for p in summary(results)["policy"].unique() if p.startswith(ONLY)
+    ]
     for table in ("service_by_step", "service_by_time", "pmfs", "steps"):
         if table in results.tables and any(key.startswith("services") for key in swept(results)):
             names += results.tables[table]["service"].unique().tolist()
     return [name for name in dict.fromkeys(names) if name]
+
+
+def ties(policy: str) -> str:
+    """Where services advise alike, the one shown is no better than the others."""
+    return "Ties go to the earlier service" if policy in ("select", "myopic") else ""
 
 
 def service_label(name: str) -> str:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from navsim.errors import InputError
-from navsim.figures.reading import NothingToDrawError, Selection, service_label, services
+from navsim.figures.reading import NothingToDrawError, Selection, service_label, services, ties
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.streets import Points, Streets
 from navsim.figures.style import INK, ONLY, Look, policy_look, service_look
@@ -67,7 +67,8 @@ def route_map(
                 _draw_moves(ax, streets, own, look, f"route:{name}")
                 entries.append((look.handle(linewidth=2), service_label(name) or policy))
         entries += streets.mark_trip(ax, selection)
-        title = [f"Most likely route of {policy}", selection.where, _jumps(route), remark]
+        title = [f"Most likely route of {policy}", selection.where, ties(policy)]
+        title += [_jumps(route), remark]
         return caption(ax, title, entries, shape=streets.shape)
 
 
@@ -99,6 +100,8 @@ def service_routes(
             entries.append((look.handle(linewidth=1.5), service_label(policy.removeprefix(ONLY))))
         entries += streets.mark_trip(ax, selection)
         what = "route of the target" if list(routes) == ["target"] else "routes"
+        if all(policy.startswith(ONLY) for policy in routes):
+            what = "route of each service"
         # The paper's cases differ only in their reward, which these policies do not heed.
         heedless = all(policy == "target" or policy.startswith(ONLY) for policy in routes)
         where = "" if results.run["paper"] and heedless else selection.where

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from navsim.figures.reading import NothingToDrawError, Selection, is_fleet, services
 from navsim.figures.sheet import caption, drawing
-from navsim.figures.style import FAINT, brief, policy_look
+from navsim.figures.style import FAINT, brief, decimals_for, policy_look
 from navsim.studies.results import Results
 
 _MOST_STEPS = 2000  # more would not show in print
@@ -87,7 +87,7 @@ def convergence(
             (Patch(**band), "95% interval"),
             (
                 Line2D([], [], color=FAINT, linestyle="--", linewidth=0.9),
-                f"exact: {brief(exact, 5)}",
+                f"exact: {brief(exact, decimals_for(exact, 5))}",
             ),
         ]
         return caption(ax, [f"Cost of {policy}", selection.where], entries)

@@ -1,7 +1,9 @@
 """Figures as files, at a journal's column widths."""
 
+import copy
 import io
 import os
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,10 +19,10 @@ from navsim.figures.style import CREATOR, styled
 
 DPI = 300
 # With no dates, the same figure is the same file.
-_METADATA: dict[str, dict[str, Any]] = {
-    ".pdf": {"Creator": CREATOR, "CreationDate": None},
-    ".png": {"Software": CREATOR},
-    ".svg": {"Creator": CREATOR, "Date": None},
+_OPTIONS: dict[str, dict[str, Any]] = {
+    ".pdf": {"metadata": {"Creator": CREATOR, "CreationDate": None}},
+    ".png": {"metadata": {"Software": CREATOR}, "pil_kwargs": {"compress_type": zlib.Z_RLE}},
+    ".svg": {"metadata": {"Creator": CREATOR, "Date": None}},
 }
 
 
@@ -52,14 +54,16 @@ def inches(width: str) -> float:
 
 def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
     for path in paths:
-        if path.suffix.lower() not in _METADATA:
+        if path.suffix.lower() not in _OPTIONS:
             raise InputError(f"{path}: a figure's name must end in .pdf, .png or .svg.")
     with styled():
         fit(figure, inches(width))
         with _laid_out(figure):
             for path in paths:
                 ending, content = path.suffix.lower(), io.BytesIO()
-                figure.savefig(content, format=ending[1:], dpi=DPI, metadata=_METADATA[ending])
+                figure.savefig(
+                    content, format=ending[1:], dpi=DPI, **copy.deepcopy(_OPTIONS[ending])
+                )
                 store(content.getvalue(), path)
 
 

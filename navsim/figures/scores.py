@@ -17,7 +17,7 @@ from navsim.figures.reading import (
     summary,
 )
 from navsim.figures.sheet import caption, drawing
-from navsim.figures.style import FAINT, FONT, brief, plain, policy_look
+from navsim.figures.style import FAINT, FONT, brief, decimals_for, plain, policy_look
 from navsim.studies.results import Results
 
 
@@ -35,6 +35,7 @@ def comparison(
     """
     means, names = Means(results, measure, [], at, point), services(results)
     rows = means.rows
+    decimals = decimals_for(rows["mean"], 4)
     with drawing(ax) as ax:
         for place, row in enumerate(rows.itertuples()):
             look = policy_look(row.policy, names)
@@ -42,8 +43,10 @@ def comparison(
             if np.isfinite(row.mean):
                 ax.plot([row.mean_lo, row.mean_hi], [place] * 2, color=look.color, marker="|")
                 ax.plot(row.mean, place, gid=row.policy, **look.line(markersize=5.5, mew=1.2))
-            beside = ax.get_yaxis_transform()
-            ax.text(1.02, place, brief(row.mean), transform=beside, va="center", size=FONT - 1)
+            text = brief(row.mean, decimals)
+            ax.text(
+                1.02, place, text, transform=ax.get_yaxis_transform(), va="center", size=FONT - 1
+            )
         entries = []
         oracle = rows["mean"][rows["policy"] == "oracle"]
         if means.measure == "cost" and len(oracle) and np.isfinite(oracle.iloc[0]):

@@ -13,6 +13,7 @@ from navsim.figures.reading import (
     is_fleet,
     service_label,
     services,
+    ties,
 )
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import service_look
@@ -45,8 +46,9 @@ def _by_step(ax: Axes | None, selection: Selection, policy: str, names: list[str
             below = above
         ax.set(xlim=edges[[0, -1]], ylim=(0, 1), xlabel="step", ylabel="share of all cars")
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        rest = "The rest have arrived" if below.min() < 0.999 else ""
-        return caption(ax, [f"Services used by {policy}, exactly", selection.where, rest], entries)
+        rest = "Blank: cars that have arrived" if below.min() < 0.999 else ""
+        title = [f"Services used by {policy}", selection.where, ties(policy), rest]
+        return caption(ax, title, entries)
 
 
 def _by_time(ax: Axes | None, selection: Selection, policy: str, names: list[str]) -> Axes:
@@ -82,6 +84,7 @@ def _by_time(ax: Axes | None, selection: Selection, policy: str, names: list[str
             entries.append((Patch(**_INCIDENT), "incident"))
         ax.set(xlim=(left, right), ylim=(0, 1), xlabel="time (s)", ylabel="share of decisions")
         title = [f"Services used by {follows}, in intervals of {interval:g} s", selection.where]
+        title.append(ties(follows))
         title.append(f"Hollow: under {_FEW_DECISIONS} decisions" if few.any() else "")
         return caption(ax, title, entries)
 

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, cast
 from weakref import WeakKeyDictionary
 
@@ -34,7 +35,7 @@ class Sheet(Figure):
 
 @dataclass
 class _Caption:
-    title: str
+    sentences: list[str]
     entries: Entries
     shape: float | None
     height: float | None
@@ -81,8 +82,7 @@ def caption(
 
     On a Sheet, the axes are `height` inches tall, or `shape` times their width.
     """
-    title = ". ".join(sentence for sentence in sentences if sentence)
-    _captions[ax] = _Caption(title, entries, shape, height, ax.get_title())
+    _captions[ax] = _Caption([s for s in sentences if s], entries, shape, height, ax.get_title())
     ax.tick_params(labelsize=FONT - 1, width=0.6, length=2.5)
     _arrange(ax, new=True)
     return ax
@@ -135,8 +135,8 @@ def _arrange(ax: Axes, *, new: bool = False) -> tuple[float, float]:
         )
 
     if ax.get_title() == own.shown_title:  # else the user has changed it
-        own.shown_title = _wrapped(own.title, room, FONT)
-        ax.set_title(own.shown_title, fontsize=FONT, pad=5)
+        own.shown_title = _title(own.sentences, room)
+        ax.set_title(own.shown_title, fontsize=FONT, pad=5, y=1.0)
     key, legend = 0.0, ax.get_legend()
     if own.entries and (new or (legend is not None and legend.get_label() == CREATOR)):
         key = _add_key(ax, own.entries, room, below)
@@ -145,7 +145,7 @@ def _arrange(ax: Axes, *, new: bool = False) -> tuple[float, float]:
 
 
 def _longest(labels: Sequence[Text]) -> float:
-    return max((_inches(label.get_text(), FONT - 1) for label in labels), default=0.0)
+    return max((_inches(label.get_text().strip(), FONT - 1) for label in labels), default=0.0)
 
 
 def _add_key(ax: Axes, entries: Entries, room: float, below: float) -> float:
@@ -178,9 +178,22 @@ def _add_key(ax: Axes, entries: Entries, room: float, below: float) -> float:
     return 0.155 * rows + 0.11 * sum(label.count("\n") for label in labels)
 
 
+@lru_cache(maxsize=1024)
 def _inches(text: str, size: float) -> float:
     font = FontProperties(size=size)
     return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
+
+
+def _title(sentences: list[str], room: float) -> str:
+    """Lines break between sentences where they can."""
+    lines: list[str] = []
+    for sentence in sentences:
+        if lines and _inches(f"{lines[-1]}. {sentence}", FONT) <= room:
+            lines[-1] += f". {sentence}"
+        else:
+            lines.append(sentence)
+    stop = "." if len(sentences) > 1 else ""
+    return "\n".join(_wrapped(line + stop, room, FONT) for line in lines)
 
 
 def _wrapped(text: str, room: float, size: float) -> str:

@@ -121,7 +121,7 @@ class Streets:
 
     def _name_nodes(self, ax: Axes, circles: bool) -> None:
         shift = (
-            ax.transData if circles else offset_copy(ax.transData, figure_of(ax), 10, 8, "points")
+            ax.transData if circles else offset_copy(ax.transData, figure_of(ax), 11, 9, "points")
         )
         if circles:
             ax.scatter(*self.xy.T, s=144, c="white", edgecolors=FAINT, linewidths=0.5, zorder=6)

@@ -1,5 +1,6 @@
 """The look of navsim's figures, and the mark by which it knows its own files."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -7,8 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 ONLY = "only:"
 CREATOR = "navsim figures"
@@ -34,6 +37,7 @@ _RC: dict[Any, Any] = {
     "text.usetex": False,
     "text.parse_math": True,  # `plain` relies on it
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,  # matplotlib 3.11 reads it for PDFs too, and else embeds the font twice
     "pdf.use14corefonts": False,
     "svg.hashsalt": CREATOR,  # else an SVG's ids are random
     "savefig.bbox": "standard",  # "tight" would change the width
@@ -105,12 +109,15 @@ def plain(text: object, most: int | None = None) -> str:
     return words.replace("$", r"\$")
 
 
-def brief(value: float, digits: int = 3) -> str:
-    """A number for a label. What is 0 but for rounding shows as 0."""
-    text = (
-        f"{value:,.0f}" if abs(value) >= 10**digits - 1 else f"{round(value, 10) + 0.0:.{digits}g}"
-    )
-    return text.replace("inf", "∞").replace("-", "−")
+def decimals_for(values: ArrayLike, digits: int) -> int:
+    """The decimals that show the largest finite value to this many digits."""
+    sizes = np.abs(np.asarray(values, float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0.0)
+    return max(digits - 1 - math.floor(math.log10(largest)), 0) if largest > 1e-9 else 0
+
+
+def brief(value: float, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}".replace("inf", "∞").replace("-", "−")
 
 
 def drawn_by_navsim(path: str | Path) -> bool:

@@ -21,7 +21,7 @@ from navsim.figures.reading import (
     swept,
 )
 from navsim.figures.sheet import caption, colour_bar, drawing
-from navsim.figures.style import AMOUNT, INK, brief, plain, policy_look
+from navsim.figures.style import AMOUNT, INK, brief, decimals_for, plain, policy_look
 from navsim.studies.results import Results
 
 _SETTINGS = {CONNECTED: "share of cars that are connected", "study.services": "services offered"}
@@ -118,21 +118,21 @@ def heat_map(
     low, high = (cells[finite].min(), cells[finite].max()) if finite.any() else (0.0, 1.0)
     if high - low < 1e-9 * max(abs(high), 1):  # else rounding would look like a pattern
         low, high = low - 0.5, high + 0.5
-    norm = Normalize(low, high)
+    norm, decimals = Normalize(low, high), decimals_for(cells, 4 if len(columns) <= 6 else 3)
     with drawing(ax) as ax:
         edges = (np.arange(len(values) + 1) - 0.5 for values in (columns, lines))
         mesh = ax.pcolormesh(*edges, np.ma.masked_invalid(cells), cmap=AMOUNT, norm=norm)
         for (row, column), value in np.ndenumerate(cells):
             if not np.isfinite(value) or (len(columns) <= 7 and len(lines) <= _MOST_TICKS):
                 color = "white" if np.isfinite(value) and norm(value) > 0.4 else INK
-                text = "none" if np.isnan(value) else brief(value)
+                text = "none" if np.isnan(value) else brief(value, decimals)
                 ax.text(column, row, text, size=6, color=color, ha="center", va="center")
         _name_ticks(ax.xaxis, columns)
         _name_ticks(ax.yaxis, lines)
         ax.set(xlabel=_label(across), ylabel=_label(up))
         if finite.any():
             colour_bar(ax, mesh, measure_label(means.measure))
-        return caption(ax, [f"{means.measure} under {policy}", *means.remarks(rows)])
+        return caption(ax, [f"Policy {policy}", *means.remarks(rows)])
 
 
 def _values(results: Results, setting: str) -> list[Any]:
