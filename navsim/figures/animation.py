@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from navsim.errors import InputError
 from navsim.figures.loads import incident_places, mark_incidents
-from navsim.figures.reading import NothingToDrawError, Selection, is_fleet, service_label, services
-from navsim.figures.saving import store
+from navsim.figures.reading import NothingToDrawError, Selection, service_label, services
+from navsim.figures.saving import lay_out, store
 from navsim.figures.sheet import caption, fit, new_sheet
 from navsim.figures.streets import Points, Streets
 from navsim.figures.style import CREATOR, FONT, Look, service_look, styled
@@ -42,9 +43,7 @@ def animate(
         raise InputError(f"{path}: an animation's name must end in .gif.")
     if not isinstance(frames, int) or not 2 <= frames <= _MOST_FRAMES:
         raise InputError(f"frames = {frames!r} will not do. Give 2 to {_MOST_FRAMES:,}.")
-    if not is_fleet(results):
-        raise NothingToDrawError("Only a [fleet] can be animated. For a trip, use route_map.")
-    streets, selection = Streets(results), Selection(results, point)
+    streets, selection = Streets(results), Selection(results, point).on_map("fleet")
     policy = selection.policy(policy)
     if len(results.steps) and selection.any_rows("steps") is None:
         raise NothingToDrawError(
@@ -102,6 +101,7 @@ def _frames(streets: Streets, selection: Selection, policy: str, count: int) -> 
     clock = ax.text(0.02, 0.98, "", transform=ax.transAxes, va="top", size=FONT, animated=True)
     caption(ax, [f"Cars under {policy}", selection.where, remark], entries, shape=streets.shape)
     fit(sheet, _INCHES)
+    lay_out(sheet, ConstrainedLayoutEngine())
     canvas.draw()
     backdrop = canvas.copy_from_bbox(sheet.bbox)
 

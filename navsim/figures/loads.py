@@ -26,7 +26,7 @@ def regret_map(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """Where a policy's regret arises: each node's part of it, added up over the steps."""
-    streets, selection = Streets(results), Selection(results, point)
+    streets, selection = Streets(results), Selection(results, point).on_map("trip")
     policy = selection.policy(policy)
     rows = selection.rows("regret_by_node", policy).sort_values("regret", kind="stable")
     regret, places = rows["regret"].to_numpy(float), streets.at(rows["node"])
@@ -41,7 +41,8 @@ def regret_map(
         areas = 8 + 150 * regret[shown] / most
         streets.note_discs(places[shown], np.sqrt(areas))
         dots = ax.scatter(
-            *places[shown].T,
+            places[shown, 0],
+            places[shown, 1],
             s=areas,
             c=regret[shown],
             cmap=AMOUNT,
@@ -53,7 +54,7 @@ def regret_map(
         )
         entries = streets.mark_trip(ax, selection)
         if shown.any():
-            colour_bar(ax, dots, "regret arising at the node (nats)")
+            colour_bar(ax, dots, "regret at the node (nats)")
         if not finite.all():
             cross: dict[str, Any] = {"marker": "X", "color": INK, "ls": "", "markersize": 7}
             ax.plot(*places[~finite].T, zorder=8, gid="infinite", **cross)
@@ -70,7 +71,7 @@ def link_use_map(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """How often a car is expected to drive each link, exactly."""
-    streets, selection = Streets(results), Selection(results, point)
+    streets, selection = Streets(results), Selection(results, point).on_map("trip")
     policy = selection.policy(policy)
     rows = selection.rows("link_use", policy)
     with drawing(ax) as ax:
@@ -92,7 +93,7 @@ def congestion_map(
     time: float | None = None,
 ) -> Axes:
     """A fleet's queues in the interval that holds `time` (s), by default the most congested."""
-    streets, selection = Streets(results), Selection(results, point)
+    streets, selection = Streets(results), Selection(results, point).on_map("fleet")
     policy = selection.policy(policy)
     rows, interval = selection.rows("link_intervals", policy), selection.fleet_setting("interval")
     first, last = rows["time"].min(), rows["time"].max() + interval

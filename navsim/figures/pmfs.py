@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LightSource
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from navsim.errors import InputError
 from navsim.figures.reading import NothingToDrawError, Selection, choose, service_label, services
@@ -24,10 +25,9 @@ _WIDE, _TALL = 0.88, 0.66
 
 def reward_bars(results: Results, *, ax: Axes | None = None, point: int | None = None) -> Axes:
     """The reward on each node at step 1. On a large map, only the nodes that have one."""
-    rewards = results.rewards
-    if point is None and results.run["paper"] and len(rewards):
-        point = int(rewards["point"].iloc[0])
-    selection = Selection(results, point)
+    if point is None and results.run["paper"]:  # only case 2 has a reward
+        point = int(results.rewards["point"].iloc[0])
+    selection = Selection(results, point).on_map("trip")
     rows, nodes = selection.rows("rewards"), results.map_nodes["node"].tolist()
     nodes = nodes if len(nodes) <= _MOST_NODES else rows["node"].tolist()
     if len(nodes) > _MOST_NODES:
@@ -60,7 +60,7 @@ def pmf_bars(
     service: str | None = None,
 ) -> Axes:
     """For each node, the pmf over the next node at step 1: a service's, or else the target's."""
-    selection, nodes = Selection(results, point), _small_map(results)
+    selection, nodes = Selection(results, point).on_map("trip"), _small_map(results)
     rows = selection.rows("pmfs")
     if service is not None:
         service = choose("service", str(service), (name for name in rows["service"] if name))
@@ -122,31 +122,32 @@ def route_pmfs(
     """The pmf that a car draws from at each step of its most likely route. The axes are 3D."""
     if ax is not None and ax.name != "3d":
         raise InputError('route_pmfs needs 3D axes. Make them with projection="3d".')
-    selection, nodes = Selection(results, point), _small_map(results)
+    selection, nodes = Selection(results, point).on_map("trip"), _small_map(results)
     policy, names = selection.policy(policy), services(results)
     rows, route = (selection.rows(name, policy) for name in ("likely_pmfs", "likely_route"))
     chances = _matrix(rows, rows["step"].to_numpy() - 1, nodes, len(route))
     step, head = np.nonzero(chances)
+    top = math.ceil(5 * chances.max() - 1e-9) / 5
     colors = {s: service_look(s, names).color if s else _GREY for s in route["service"]}
     with drawing(ax, "3d") as ax:
         space: Any = ax
         shades = [colors[service] for service in route["service"].to_numpy()[step]]
         bars = (head - 0.4, step + 0.8, 0, 0.8, 0.4, chances[step, head])
-        space.bar3d(*bars, color=shades, linewidth=0, gid="pmfs")
+        space.bar3d(*bars, color=shades, linewidth=0, lightsource=LightSource(160, 35), gid="pmfs")
         ticked = range(0, len(nodes), math.ceil(len(nodes) / 7))
         space.set_xticks(ticked, [plain(nodes[index], 8) for index in ticked])
         space.yaxis.set_major_locator(MaxNLocator(8, integer=True))
-        space.zaxis.set_major_locator(MaxNLocator(4))
-        space.set(
-            xlim=(-0.5, len(nodes) - 0.5), ylim=(0.5, len(route) + 0.5), zlim=(0, chances.max())
-        )
+        space.zaxis.set_major_locator(MultipleLocator(0.2))
+        space.set(xlim=(-0.5, len(nodes) - 0.5), ylim=(0.5, len(route) + 0.5), zlim=(0, top))
         space.set_xlabel("next node", labelpad=-5)
         space.set_ylabel("step", labelpad=-5)
-        space.set_zlabel("probability", labelpad=-6)
+        space.set_zlabel("probability", labelpad=-3)
+        space.set_proj_type("ortho")  # so that equal bars are equally tall
         space.view_init(elev=28, azim=-66)
-        space.set_box_aspect((4, 4, 2.6), zoom=0.84)
+        space.set_box_aspect((4, 4, 2.6), zoom=0.82)
         for axis in (space.xaxis, space.yaxis, space.zaxis):
             axis.set_pane_color("white")
+            axis.gridlines.set_alpha(0.35)
         entries = [
             (Patch(color=colors[name]), service_label(name)) for name in names if name in colors
         ]

@@ -1,11 +1,12 @@
 """Finding a figure's rows in the results, and the words that say which they are."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
-from navsim.errors import InputError, suggest
+from navsim.errors import InputError, some, suggest
 from navsim.figures.style import ONLY
 from navsim.studies.results import Results
+from navsim.studies.sweep import column
 
 CONNECTED = "fleet.connected"
 _MEASURES = {
@@ -16,8 +17,8 @@ _MEASURES = {
     "time": "expected time driven (s)",
     "distance": "mean distance driven (m)",
     "switches": "switches of service per trip",
-    "travel_time": "mean travel time (s)",
-    "delay": "mean delay (s)",
+    "travel_time": "mean travel time, all cars (s)",
+    "delay": "mean delay, all cars (s)",
     "travel_time_95": "travel time, 95th percentile (s)",
     "connected_time": "connected cars' travel time (s)",
     "others_time": "other cars' travel time (s)",
@@ -37,8 +38,17 @@ def choose(what: str, wanted: Any, known: Iterable[Any]) -> Any:
     if wanted is None:
         return choices[0]
     if wanted not in choices:
-        raise InputError(f"There is no {what} {wanted!r} here. {suggest(wanted, choices)}")
+        near = isinstance(wanted, str)  # the likeness of two numbers' digits means nothing
+        offer = suggest(wanted, choices) if near else f"Choose from {some(choices, 12)}."
+        raise InputError(f"There is no {what} {wanted!r} here. {offer}")
     return choices[choices.index(wanted)]
+
+
+def choose_several(what: str, wanted: Iterable[str] | None, known: Iterable[str]) -> list[str]:
+    """Those wanted, or all."""
+    choices = list(dict.fromkeys(known))
+    names = [wanted] if isinstance(wanted, str) else [] if wanted is None else list(wanted)
+    return [choose(what, name, choices) for name in names or choices]
 
 
 def is_fleet(results: Results) -> bool:
@@ -75,6 +85,18 @@ class Selection:
         self.summary = self.rows("summary")
         self.facts: dict[str, Any] = self.summary.iloc[0].to_dict()
 
+    def on_map(self, kind: str) -> Self:
+        """Refuse results that are not of this kind, "trip" or "fleet", or not of the saved map."""
+        if kind not in self.results.run["experiment"]:
+            raise NothingToDrawError(f"This figure is for an experiment with a [{kind}].")
+        for key, values in self.results.run["experiment"]["sweep"].items():
+            if key.split(".")[0] == "map" and self.facts[key] != column(values)[0]:
+                raise NothingToDrawError(
+                    f"The results hold only the map of the first {key}, and point {self.point} "
+                    "has another. Run that map on its own."
+                )
+        return self
+
     def rows(self, name: str, policy: str | None = None) -> Any:
         """The table's rows for this point, and for this policy if one is given."""
         table = getattr(self.results, name)
@@ -95,6 +117,9 @@ class Selection:
         """By default `select`, else the first."""
         names = self.summary["policy"].tolist()
         return str(choose("policy", wanted, sorted(names, key=lambda name: name != "select")))
+
+    def policies(self, wanted: Iterable[str] | None) -> list[str]:
+        return choose_several("policy", wanted, self.summary["policy"])
 
     def fleet_setting(self, name: str) -> Any:
         return self.facts.get(f"fleet.{name}", self.results.run["experiment"]["fleet"][name])

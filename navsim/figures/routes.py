@@ -47,7 +47,7 @@ def route_map(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """A policy's most likely route, each move in the colour of the service chosen for it."""
-    streets, selection = Streets(results), Selection(results, point)
+    streets, selection = Streets(results), Selection(results, point).on_map("trip")
     policy = selection.policy(policy)
     route, names = selection.rows("likely_route", policy), services(results)
     lines = _lines(streets, route)
@@ -66,6 +66,8 @@ def route_map(
                     ax.plot(*starts.T, zorder=4, **dots)
                 _draw_moves(ax, streets, own, look, f"route:{name}")
                 entries.append((look.handle(linewidth=2), service_label(name) or policy))
+        if not len(streets.end(selection, "origin")):  # the trip has several
+            entries += streets.mark(ax, lines[0][:1], "origin")
         entries += streets.mark_trip(ax, selection)
         title = [f"Most likely route of {policy}", selection.where, ties(policy)]
         title += [_jumps(route), remark]
@@ -80,14 +82,13 @@ def service_routes(
     policies: Sequence[str] | None = None,
 ) -> Axes:
     """Most likely routes side by side: by default those of `target` and each `only:<service>`."""
-    streets, selection = Streets(results), Selection(results, point)
+    streets, selection = Streets(results), Selection(results, point).on_map("trip")
     if policies is None:
         run = selection.summary["policy"].tolist()
         policies = [p for p in run if p == "target"] + [p for p in run if p.startswith(ONLY)]
-    if not policies:
+    if not len(policies):
         raise NothingToDrawError('No route to draw. Add "target" and "only:*" to study.policies.')
-    policies = [policies] if isinstance(policies, str) else policies
-    tables = {p: selection.rows("likely_route", selection.policy(p)) for p in policies}
+    tables = {p: selection.rows("likely_route", p) for p in selection.policies(policies)}
     routes = {policy: _lines(streets, table) for policy, table in tables.items()}
     with drawing(ax) as ax:
         focus = [line for lines in routes.values() for line in lines]

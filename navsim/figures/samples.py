@@ -1,6 +1,7 @@
 """The sampled cars' costs: how they spread, and how their mean nears the exact cost."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,8 +28,7 @@ def cost_distribution(
     It uses every car if the table `cars` has them, and otherwise the table `quantiles`.
     """
     selection, names, fleet = Selection(results, point), services(results), is_fleet(results)
-    wanted = [policies] if isinstance(policies, str) else policies or selection.summary["policy"]
-    policies = [selection.policy(policy) for policy in wanted]
+    policies = selection.policies(policies)
     cars = selection.any_rows("cars")
     table = selection.rows("quantiles") if cars is None else cars
     with drawing(ax) as ax:
@@ -56,7 +56,9 @@ def cost_distribution(
             entries.append((look.handle(mfc="none", mew=0.9), policy + note))
         ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
         ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
-        title = f"{count:,} cars for each policy"
+        title = (
+            f"All {count:,} cars, connected or not" if fleet else f"{count:,} cars for each policy"
+        )
         title = f"Quantiles of {title}, joined by straight lines" if cars is None else title
         return caption(ax, [title, selection.where], entries)
 
@@ -73,7 +75,7 @@ def convergence(
         raise NothingToDrawError(f"The cost of {policy} is infinite, so no mean converges to it.")
     look = policy_look(policy, services(results))._replace(dashes="-")
     with drawing(ax) as ax:
-        band = {"color": look.color, "alpha": 0.16, "linewidth": 0}
+        band: dict[str, Any] = {"color": look.color, "alpha": 0.16, "linewidth": 0}
         ax.fill_between(rows["cars"], rows["mc_cost_lo"], rows["mc_cost_hi"], **band)
         ax.plot(rows["cars"], rows["mc_cost"], gid="mean", **look.line(markersize=3))
         ax.axhline(exact, color=FAINT, linestyle="--", linewidth=0.9, gid="exact")

@@ -11,13 +11,14 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.layout_engine import LayoutEngine, TightLayoutEngine
 
 from navsim.errors import InputError, suggest
 from navsim.figures.sheet import WIDTHS, figure_of, fit
 from navsim.figures.style import CREATOR, styled
 
 DPI = 300
+_MOST_LAYOUTS = 6
 # With no dates, the same figure is the same file.
 _OPTIONS: dict[str, dict[str, Any]] = {
     ".pdf": {"metadata": {"Creator": CREATOR, "CreationDate": None}},
@@ -75,12 +76,24 @@ def store(content: bytes, path: Path) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
+def lay_out(figure: Figure, engine: LayoutEngine) -> None:
+    """Axes of a fixed aspect can fool matplotlib's layout into clipping. Repeating it mends that."""
+    fixed = any(ax.get_aspect() != "auto" for ax in figure.axes)
+    for _ in range(_MOST_LAYOUTS):
+        engine.execute(figure)
+        if not fixed:
+            return
+        used = figure.get_tightbbox()
+        if min(*used.min, *(figure.get_size_inches() - used.max)) > 0.02:
+            return
+
+
 @contextmanager
 def _laid_out(figure: Figure) -> Iterator[None]:
     """Lay the figure out once for all formats, since that takes as long as drawing it."""
     engine, margins = figure.get_layout_engine(), dict(vars(figure.subplotpars))
     if engine is not None:
-        engine.execute(figure)
+        lay_out(figure, engine)
     elif all(ax.get_subplotspec() for ax in figure.axes):
         TightLayoutEngine().execute(figure)
     figure.set_layout_engine(None)

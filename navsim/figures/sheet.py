@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, cast
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from matplotlib.axes import Axes
@@ -96,7 +96,7 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
 
 
 def figure_of(ax: Axes) -> Figure:
-    return cast(Figure, ax.figure.figure)
+    return ax.figure.figure  # the second, in case the first is a subfigure
 
 
 def fit(figure: Figure, width: float) -> None:

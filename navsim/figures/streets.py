@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Transform, offset_copy
 from numpy.typing import NDArray
 
 from navsim.figures.reading import NothingToDrawError, Selection
@@ -25,6 +25,7 @@ _MARKS = {
     "rewarded node": ("^", REWARD, 1.6),
     "penalised node": ("v", PENALTY, 1.6),
 }
+_CIRCLE: dict[str, Any] = {"marker": "o", "ls": "", "ms": 12.0, "mec": FAINT, "mew": 0.5}
 _MOST_NUMBERED, _MOST_MARKED = 49, 30
 _METRES_PER_DEGREE = 111_195.0
 _FLATTEST, _TALLEST = 0.5, 1.2  # a view's height over its width
@@ -50,6 +51,7 @@ class Streets:
         self.numbered = len(self.names) <= _MOST_NUMBERED and self._has_room_for_names()
         self.stretch = np.ones(2)  # makes a unit of x as long as a unit of y
         self.span, self.shape = 1.0, 1.0
+        self._circles = False
         self._discs: dict[tuple[float, ...], float] = {}
 
     def _shapes(self, links: Any) -> tuple[Points, NDArray[np.int64]]:
@@ -83,7 +85,8 @@ class Streets:
         run = np.append(0.0, steps.cumsum())
         first, last = run[self.starts[links]], run[self.starts[links + 1] - 1]
         wanted = np.minimum(first + shares * (last - first), last)
-        return np.column_stack([np.interp(wanted, run, values) for values in self.points.T])
+        places: Points = np.column_stack([np.interp(wanted, run, axis) for axis in self.points.T])
+        return places
 
     def beside(self, line: Points, share: float) -> Points:
         """The line moved to its right by a share of the view's width."""
@@ -100,9 +103,8 @@ class Streets:
     def draw(self, ax: Axes, focus: Sequence[Points] = (), *, circles: bool = True) -> str:
         """Draw all streets, zoomed to the focus. Returns a remark on what could not be drawn."""
         low, high = self._frame(ax, focus)
-        seen = int(
-            ((self.points >= low) & (self.points <= high)).all(axis=1)[self.starts[:-1]].sum()
-        )
+        firsts = self.points[self.starts[:-1]]
+        seen = np.count_nonzero(((firsts >= low) & (firsts <= high)).all(axis=1))
         # One line with gaps is far quicker to draw and store than a line for each link.
         line = np.insert(self.points, self.starts[1:-1], np.nan, axis=0)
         width, color = (1.0, STREET) if seen < 1500 else (0.5 if seen < 15_000 else 0.25, "#b5b5b5")
@@ -120,12 +122,11 @@ class Streets:
         return f"Nodes with no coordinates, not drawn: {missing:,}" if missing else ""
 
     def _name_nodes(self, ax: Axes, circles: bool) -> None:
-        shift = (
-            ax.transData if circles else offset_copy(ax.transData, figure_of(ax), 11, 9, "points")
-        )
+        shift = ax.transData if circles else _shifted(ax, 11, 9)
         if circles:
-            ax.scatter(*self.xy.T, s=144, c="white", edgecolors=FAINT, linewidths=0.5, zorder=6)
-            self.note_discs(self.xy, [12.0] * len(self.xy))
+            ax.plot(*self.xy.T, **_CIRCLE, mfc="white", zorder=6)
+            self.note_discs(self.xy, [_CIRCLE["ms"]] * len(self.xy))
+            self._circles = True
         place: dict[str, Any] = {"ha": "center", "va": "center_baseline", "transform": shift}
         for index in np.flatnonzero(self.placed):
             x, y = self.xy[index]
@@ -142,7 +143,7 @@ class Streets:
         if self._lonlat:
             self.stretch = np.array([max(math.cos(math.radians(middle[1])), 0.01), 1.0])
         size = np.ptp(points, axis=0) * self.stretch
-        wide, tall = size + 0.16 * (size.max() or 1.0)
+        wide, tall = size + (0.24 if self.numbered else 0.16) * (size.max() or 1.0)
         wide, tall = max(wide, tall / _TALLEST), max(tall, wide * _FLATTEST)
         self.span, self.shape = float(wide), float(tall / wide)
         half = np.array([wide, tall]) / self.stretch / 2
@@ -178,7 +179,13 @@ class Streets:
         discs = np.array([self._discs.get(tuple(place), 0.0) for place in places])
         sizes = np.maximum(7, growth * (discs + 3))
         look: dict[str, Any] = {"c": fill, "edgecolors": INK, "linewidths": 0.8, "gid": role}
-        ax.scatter(*places.T, s=sizes**2, marker=marker, zorder=5.5 - growth / 10, **look)
+        if self._circles and marker in "^v":
+            # A triangle round the circle would hide an arrow's head, so it stands beside it.
+            ax.plot(*places.T, **_CIRCLE, mfc=fill, zorder=6)
+            sizes[:], look["transform"] = 6, _shifted(ax, -9, 9)
+        ax.scatter(
+            places[:, 0], places[:, 1], sizes**2, marker=marker, zorder=5.5 - growth / 10, **look
+        )
         return [(Line2D([], [], marker=marker, ms=6, mfc=fill, mec=INK, mew=0.8, ls=""), role)]
 
     def mark_trip(self, ax: Axes, selection: Selection) -> list[Entry]:
@@ -201,3 +208,7 @@ class Streets:
         # From its column, since a row of mixed types may turn a whole number into a float.
         nodes = selection.summary[role].iloc[:1] if role in selection.summary else []
         return self.at(node for node in nodes if node in self._index)
+
+
+def _shifted(ax: Axes, right: float, up: float) -> Transform:
+    return offset_copy(ax.transData, figure_of(ax), right, up, "points")

@@ -17,7 +17,7 @@ ONLY = "only:"
 CREATOR = "navsim figures"
 FONT, SMALL_FONT = 8.0, 6.5
 INK, FAINT, STREET = "#1a1a1a", "#666666", "#cfcfcf"
-REWARD, PENALTY = "#f7e463", "#b583cf"
+REWARD, PENALTY = "#f7e463", "#cba6df"
 # Light to dark, so that it reads in grey. The palest part would be lost among the streets.
 AMOUNT = ListedColormap(mpl.colormaps["inferno_r"](range(28, 235)))
 

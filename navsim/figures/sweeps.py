@@ -14,6 +14,7 @@ from navsim.figures.reading import (
     CONNECTED,
     NothingToDrawError,
     choose,
+    choose_several,
     measure_label,
     services,
     shown,
@@ -52,9 +53,7 @@ def sweep_lines(
     """
     setting = choose("swept setting", setting, sorted(swept(results), key=lambda k: k != CONNECTED))
     means, values = Means(results, measure, [setting], at), _values(results, setting)
-    known, names = means.rows["policy"].tolist(), services(results)
-    wanted = [policies] if isinstance(policies, str) else policies or dict.fromkeys(known)
-    policies = [choose("policy", policy, known) for policy in wanted]
+    policies, names = choose_several("policy", policies, means.rows["policy"]), services(results)
     rows = means.rows[means.rows["policy"].isin(policies)]
     numeric = _is_numeric(values)
     with drawing(ax) as ax:

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+
+from navsim import InputError, figures
+from navsim.figures.streets import Streets
+from tests.figures.making import axes, drawn, labels, run, run_on, title, xy
+
+
+def arrows(ax, gid):
+    """The nodes of the paper's grid that each arrow joins."""
+    ends = [np.round(arrow._posA_posB) for arrow in drawn(ax, gid)]
+    return [tuple(int(x + 5 * y) for x, y in pair) for pair in ends]
+
+
+def test_each_arrow_of_case_2_belongs_to_the_service_chosen(paper):
+    ax = figures.route_map(paper, ax=axes(), point=1)
+    assert arrows(ax, "route:1") == [(0, 1), (1, 6), (6, 11), (14, 19), (19, 24)]
+    assert arrows(ax, "route:2") == [(11, 12), (12, 13), (13, 14)]
+    assert xy(ax, "rewarded node").tolist() == [[1, 2]]
+    assert xy(ax, "penalised node").tolist() == [[3, 3]]
+    assert "Case 2" in title(ax)
+
+
+def test_the_set_up_has_the_published_routes_side_by_side(paper):
+    ax = figures.service_routes(paper, ax=axes())
+    published = {
+        "target": [0, 1, 6, 7, 12, 13, 18, 19, 24],
+        "only:1": [0, 1, 6, 11, 16, 17, 18, 19, 24],
+        "only:2": [0, 5, 10, 11, 12, 13, 14, 19, 24],
+        "only:3": [0, 1, 2, 3, 4, 9, 14, 19, 24],
+    }
+    for policy, route in published.items():
+        assert [0, *(head for _, head in arrows(ax, f"route:{policy}"))] == route
+    assert len({drawn(ax, f"route:{policy}")[-1]._posA_posB[0][0] for policy in published}) == 4
+
+
+def test_a_street_map_follows_bends_keeps_its_aspect_and_zooms(streets):
+    ax = figures.route_map(streets, ax=axes())
+    (line,) = drawn(ax, "route:quick")[0].get_segments()
+    assert line.tolist() == [[25, 60], [25.01, 60.004], [25.02, 60], [25.04, 60]]
+    assert ax.get_aspect() == pytest.approx(2, rel=1e-3)
+    assert ax.get_ylim()[1] < 60.05
+    assert xy(ax, "origin").tolist() == [[25, 60]]
+    assert xy(ax, "destination").tolist() == [[25.04, 60]]
+    assert {"© Somebody", "500 m"} <= {text.get_text() for text in ax.texts}
+    assert np.ptp(xy(ax, "scale")[:, 0]) * 111_195 / 2 == pytest.approx(500, rel=1e-3)
+
+
+def test_a_street_map_shows_everything_or_a_route(streets):
+    assert figures.street_map(streets, ax=axes()).get_ylim()[1] > 61
+    link = streets.map_links.query("to == 'east' and `from` == 'middle'")["link"].tolist()
+    ax = figures.street_map(streets, ax=axes(), route=link)
+    assert drawn(ax, "route")[0].get_segments()[0].tolist() == [[25.02, 60], [25.04, 60]]
+    with pytest.raises(InputError, match="no link -1"):
+        figures.street_map(streets, route=[-1])
+
+
+def test_places_along_a_link_follow_its_bend(streets):
+    link = streets.map_links.query("to == 'middle'")["link"].iloc[0]
+    places = Streets(streets).along(np.full(4, link), np.array([0, 0.5, 1, 3]))
+    np.testing.assert_allclose(places, [[25, 60], [25.01, 60.004], [25.02, 60], [25.02, 60]])
+
+
+def test_a_map_with_no_coordinates_says_so():
+    with pytest.raises(InputError, match="no coordinates"):
+        figures.street_map(run_on("abcd", placed=False))
+
+
+@pytest.mark.parametrize("names", [[5, 6, 7, 8], "abcd", [(0, 0), (0, 1), (1, 1), (1, 0)]])
+def test_node_ids_of_any_kind_are_found(names):
+    ax = figures.route_map(run_on(list(names)), ax=axes())
+    assert xy(ax, "destination").tolist() == [[900, 900]]
+    assert xy(ax, "penalised node").tolist() == [[900, 0]]
+
+
+def test_the_regret_map_adds_up_to_the_regret(paper):
+    ax = figures.regret_map(paper, ax=axes(), point=1)
+    (dots,) = drawn(ax, "regret")
+    table = paper.regret_by_node.query("case == 2 and policy == 'select'")
+    shown = {
+        int(x + 5 * y): r for (x, y), r in zip(xy(ax, "regret"), dots.get_array(), strict=True)
+    }
+    assert shown == dict(zip(table["node"].astype(int), table["regret"], strict=True))
+    assert "17.2 nats" in title(ax)
+
+
+def test_link_use_is_drawn_on_its_own_link_and_side(trip):
+    (lines,) = drawn(figures.link_use_map(trip, ax=axes()), "uses")
+    most = trip.link_use.query("policy == 'select'").sort_values("uses").iloc[-1]
+    assert lines.get_array()[-1] == most["uses"]
+    ends = Streets(trip).at([most["from"], most["to"]])
+    (dx, dy), (sx, sy) = ends[1] - ends[0], (lines.get_segments()[-1] - ends).mean(axis=0)
+    assert dx * sy - dy * sx < 0
+    assert np.hypot(sx, sy) < 0.1 * np.hypot(dx, dy)
+
+
+def test_congestion_is_that_of_the_stated_interval(fleet):
+    ax = figures.congestion_map(fleet, ax=axes(), time=130)
+    rows = fleet.link_intervals.query("point == 2 and policy == 'select' and time == 120")
+    assert drawn(ax, "queue")[0].get_array().max() == rows["queue"].max() > 1
+    assert "from 120 to 180 s" in title(ax)
+    assert "fleet.connected = 0.5" in title(ax)
+    assert xy(ax, "incidents").tolist() == [[100, 0]]
+    assert "incident from 60 to 150 s" in labels(ax)
+    with pytest.raises(InputError, match="Give a time from 0"):
+        figures.congestion_map(fleet, time=1e6)
+
+
+def test_a_service_keeps_its_colour_when_others_are_not_offered(trip):
+    alone = run(study={"services": ["high"], "cars": 20})
+    colours = {
+        to_hex(drawn(figures.route_map(alone, ax=axes()), "route:high")[0].get_edgecolor()),
+        to_hex(drawn(figures.service_share(trip, ax=axes()), "high")[0].get_facecolor()),
+        to_hex(drawn(figures.comparison(trip, ax=axes()), "only:high")[0].get_color()),
+    }
+    assert len(colours) == 1
+    assert drawn(figures.comparison(trip, ax=axes()), "only:low")[0].get_color() not in colours
+
+
+def test_a_point_is_never_drawn_on_another_points_map():
+    results = run(study={"cars": 0}, sweep={"map.grid": [[3, 3], [4, 4]]})
+    assert len(xy(figures.route_map(results, ax=axes(), point=0), "origin")) == 1
+    with pytest.raises(InputError, match="only the map of the first"):
+        figures.route_map(results, point=1)
