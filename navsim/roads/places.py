@@ -66,9 +66,11 @@ def _coordinates(roadmap: RoadMap, place: str | Point, where: str) -> Floats | N
     return np.array([place.lon, place.lat], float)
 
 
-def _nearest(
-    roadmap: RoadMap, point: Floats, usable: Bools, where: str
-) -> tuple[int, float] | None:
+def _distances(roadmap: RoadMap, place: str | Point, where: str) -> Floats:
+    """From a point to each node. An id is at its own node, and infinitely far from others."""
+    point = _coordinates(roadmap, place, where)
+    if point is None:
+        return np.where(np.arange(len(roadmap.nodes)) == roadmap.node(place, where), 0.0, np.inf)
     scale = np.ones(2)
     if roadmap.lonlat:
         latitude = math.radians(np.nanmean(roadmap.xy[:, 1]))
@@ -82,26 +84,33 @@ def _nearest(
             f"runs from {low[0]:.8g} to {high[0]:.8g} and {y} from {low[1]:.8g} to {high[1]:.8g}. "
             f"Give {x} first."
         )
-    distances[~usable] = np.inf
-    node = int(distances.argmin())
-    return (node, float(distances[node])) if np.isfinite(distances[node]) else None
+    return np.asarray(distances)
+
+
+def _nearest(distances: Floats, usable: Bools) -> int:
+    """The nearest usable node; the nearest of all, if none is."""
+    usable = usable & np.isfinite(distances)
+    return int((np.where(usable, distances, np.inf) if usable.any() else distances).argmin())
+
+
+def _note_snap(
+    roadmap: RoadMap, place: str | Point, node: int, where: str, notes: list[str]
+) -> None:
+    if (point := _coordinates(roadmap, place, where)) is not None:
+        away = f"{_distances(roadmap, place, where)[node]:.4g}{' m' if roadmap.lonlat else ''}"
+        notes.append(
+            f"{where}: the point ({point[0]:.8g}, {point[1]:.8g}) snaps to node "
+            f"{roadmap.nodes[node]!r}, {away} away."
+        )
 
 
 def locate(
     roadmap: RoadMap, place: str | Point, usable: Bools, where: str, notes: list[str]
 ) -> int:
-    """The node named, or the usable one nearest to a point (the nearest of all, if none is)."""
-    point = _coordinates(roadmap, place, where)
-    if point is None:
-        return roadmap.node(place, where)
-    found = _nearest(roadmap, point, usable, where)
-    found = found or _nearest(roadmap, point, np.ones_like(usable), where)
-    assert found is not None
-    notes.append(
-        f"{where}: the point ({point[0]:.8g}, {point[1]:.8g}) snaps to node "
-        f"{roadmap.nodes[found[0]]!r}, {found[1]:.4g}{' m' if roadmap.lonlat else ''} away."
-    )
-    return found[0]
+    """The node named, or the usable one nearest to a point."""
+    node = _nearest(_distances(roadmap, place, where), usable)
+    _note_snap(roadmap, place, node, where, notes)
+    return node
 
 
 def locate_trip(
@@ -109,18 +118,23 @@ def locate_trip(
 ) -> tuple[int, int]:
     """Both ends of a trip. Points snap to the nearest nodes between which it can be made."""
     roadmap = legal.roadmap
-    usable = np.ones(len(roadmap.nodes), bool)
-    start = locate(roadmap, origin, usable, "origin", [])
-    end = locate(roadmap, destination, usable, "destination", [])
+    to_origin = _distances(roadmap, origin, "origin")
+    to_destination = _distances(roadmap, destination, "destination")
+    start, end = int(to_origin.argmin()), int(to_destination.argmin())
     if np.isinf(legal.times_to(end)[start]):
-        # A point may lie by a dead end, so the destination is sought from the map's main part.
-        by_point = _coordinates(roadmap, origin, "origin") is not None
-        starts = (
-            legal.paths.largest_component(legal.usable(None)) if by_point else np.array([start])
-        )
-        usable = np.isfinite(legal.times_from(starts))
-        usable[start] &= by_point
-    end = locate(roadmap, destination, usable, "destination", notes)
-    usable = np.isfinite(legal.times_to(end))
-    usable[end] = start == end
-    return locate(roadmap, origin, usable, "origin", notes), end
+        # Either point may lie by a dead end, or both: then the map's main part is the way.
+        starts = (np.array([start]), legal.paths.largest_component(legal.usable(None)))
+        others = np.arange(len(roadmap.nodes)) != start
+        reached = (np.isfinite(legal.times_from(states)) & others for states in starts)
+        ends = [end, *(_nearest(to_destination, usable) for usable in reached)]
+        trips = []
+        for last in ends:
+            usable = np.isfinite(legal.times_to(last))
+            usable[last] = False
+            if usable[first := _nearest(to_origin, usable)]:
+                trips.append((to_origin[first] + to_destination[last], first, last))
+        if trips:
+            _, start, end = min(trips)
+    _note_snap(roadmap, origin, start, "origin", notes)
+    _note_snap(roadmap, destination, end, "destination", notes)
+    return start, end

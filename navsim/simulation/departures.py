@@ -17,11 +17,13 @@ def departures(
     stream are once its number of cars is known.
     """
     whole = np.floor(flows + 1e-9).astype(int)
-    running = np.cumsum((flows - whole).clip(min=0))
-    # Systematic sampling, from an offset that brings the total to its nearest whole number.
+    # Systematic sampling, in a random order so that a pattern in the rows favours none of them,
+    # and from an offset that brings the total to its nearest whole number.
+    shuffled = rng.permutation(len(flows))
+    running = np.cumsum((flows - whole).clip(min=0)[shuffled])
     rest = running[-1] % 1
     offset = rng.uniform(1 - rest, 1) if rest >= 0.5 else rng.uniform(0, 1 - rest)
-    extra = np.flatnonzero(np.diff(np.floor(running + offset), prepend=0))
+    extra = shuffled[np.diff(np.floor(running + offset), prepend=0) > 0]
 
     rows = np.repeat(np.arange(len(flows)), whole)
     ranks = np.arange(len(rows)) - (np.cumsum(whole) - whole)[rows]

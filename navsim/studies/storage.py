@@ -14,6 +14,9 @@ from navsim.errors import require
 _NEEDS_MARK = re.compile(r"[=+\-@\t\r']")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 TEXT, NODE = "text", "node"
+# From 3.1 on, pandas reads every float exactly without being asked.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def encode_id(value: Any) -> Any:
@@ -71,8 +74,8 @@ def read_table(path: Path, kinds: dict[str, str], nodes: dict[str, Any]) -> Any:
             dtype=kinds | dict.fromkeys(words, object),
             keep_default_na=False,
             na_values={name: [""] for name in kinds if name not in words},
-            float_precision="round_trip",
             encoding="utf-8",
+            **_EXACT_FLOATS,
         )
         for name in words:
             table[name] = _map_distinct(table[name], lambda text: text.removeprefix("'"))
