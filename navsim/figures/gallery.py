@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from navsim.figures.animation import animate
 from navsim.figures.loads import congestion_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
-from navsim.figures.reading import NothingToDrawError, is_fleet, services, swept
+from navsim.figures.reading import NothingToDrawError, is_fleet, services
 from navsim.figures.routes import route_map, service_routes
 from navsim.figures.samples import convergence, cost_distribution
 from navsim.figures.saving import inches, write
@@ -64,13 +64,16 @@ def _study(results: Results) -> Plan:
         yield "convergence", one(convergence)
         if results.run["points"] > 1:
             yield "regret_and_bound", one(regret_and_bound)
-    keys = swept(results)
+    keys = [key for key, values in results.run["experiment"]["sweep"].items() if len(values) > 1]
+    # A fleet has no travel time if no car arrived.
+    known = results.overview["measure"].tolist()
+    measures = [m for m in ("travel_time", "cost", "regret") if m in known] or ["arrival"]
     for number, key in enumerate(keys[:_MOST_SWEPT], start=1):
         ending = f"_{number}" if len(keys) > 1 else ""
-        for measure in ("travel_time",) if fleet else ("cost", "regret"):
-            if measure in results.overview["measure"].to_numpy():
-                yield f"sweep_{measure}{ending}", one(sweep_lines, setting=key, measure=measure)
-    yield "heat_map", one(heat_map, measure=None if fleet else "regret")
+        for measure in measures:
+            yield f"sweep_{measure}{ending}", one(sweep_lines, setting=key, measure=measure)
+    if len(keys) > 1:
+        yield "heat_map", one(heat_map, x=keys[0], y=keys[1], measure=measures[-1])
 
 
 def _paper(results: Results, narrow: bool) -> Plan:

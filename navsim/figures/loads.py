@@ -38,7 +38,7 @@ def regret_map(
     with drawing(ax) as ax:
         ends = [streets.end(selection, role) for role in ("origin", "destination")]
         remark = streets.draw(ax, [places[shown | ~finite], *ends], circles=False)
-        areas = 8 + 150 * regret[shown] / most
+        areas = 8 + (150 if shown.sum() <= 50 else 50) * regret[shown] / most
         streets.note_discs(places[shown], np.sqrt(areas))
         dots = ax.scatter(
             places[shown, 0],

@@ -12,7 +12,14 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from navsim.errors import InputError
-from navsim.figures.reading import NothingToDrawError, Selection, choose, service_label, services
+from navsim.figures.reading import (
+    NothingToDrawError,
+    Selection,
+    choose,
+    mixture,
+    service_label,
+    services,
+)
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import FAINT, FONT, INK, PENALTY, REWARD, SMALL_FONT, plain, service_look
 from navsim.studies.results import Results
@@ -139,8 +146,8 @@ def route_pmfs(
         space.yaxis.set_major_locator(MaxNLocator(8, integer=True))
         space.zaxis.set_major_locator(MultipleLocator(0.2))
         space.set(xlim=(-0.5, len(nodes) - 0.5), ylim=(0.5, len(route) + 0.5), zlim=(0, top))
-        space.set_xlabel("next node", labelpad=-5)
-        space.set_ylabel("step", labelpad=-5)
+        space.set_xlabel("next node", labelpad=-4)
+        space.set_ylabel("step", labelpad=-3)
         space.set_zlabel("probability", labelpad=-3)
         space.set_proj_type("ortho")  # so that equal bars are equally tall
         space.view_init(elev=28, azim=-66)
@@ -151,11 +158,8 @@ def route_pmfs(
         entries = [
             (Patch(color=colors[name]), service_label(name)) for name in names if name in colors
         ]
-        # Under a mixture the pmf is no one service's, and its colour must not claim so.
-        mixed = (
-            "Colour: the likeliest service for the move" if policy in ("blend", "random") else ""
-        )
-        caption(ax, ["The pmf drawn from at each step", selection.where, mixed], entries, shape=1.0)
+        title = ["The pmf drawn from at each step", selection.where, mixture(policy)]
+        caption(ax, title, entries, shape=1.0)
         ax.tick_params(pad=-2, labelsize=SMALL_FONT)
         space.tick_params("z", pad=0)
         return ax

@@ -167,7 +167,12 @@ def services(results: Results) -> list[str]:
 
 def ties(policy: str) -> str:
     """Where services advise alike, the one shown is no better than the others."""
-    return "Ties go to the earlier service" if policy in ("select", "myopic") else ""
+    return "Ties go to the service listed earlier" if policy in ("select", "myopic") else ""
+
+
+def mixture(policy: str) -> str:
+    """A mixture chooses no one service for a move, and a colour must not claim that it does."""
+    return "Colour: the likeliest service for the move" if policy in ("blend", "random") else ""
 
 
 def service_label(name: str) -> str:

@@ -12,14 +12,21 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from navsim.errors import InputError
-from navsim.figures.reading import NothingToDrawError, Selection, service_label, services, ties
+from navsim.figures.reading import (
+    NothingToDrawError,
+    Selection,
+    mixture,
+    service_label,
+    services,
+    ties,
+)
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.streets import Points, Streets
 from navsim.figures.style import INK, ONLY, Look, policy_look, service_look
 from navsim.studies.results import Results
 
 _LANE = 0.01  # between routes on a shared road, as a share of the view's width
-_TARGET = Look("#8c8c8c", "-", "")
+_MOST_MARKED = 50
 
 
 def street_map(
@@ -50,18 +57,20 @@ def route_map(
     streets, selection = Streets(results), Selection(results, point).on_map("trip")
     policy = selection.policy(policy)
     route, names = selection.rows("likely_route", policy), services(results)
-    lines = _lines(streets, route)
+    lines, chosen = _lines(streets, route), route["service"].to_numpy(object)
+    # Markers stand where a service is chosen; on a long route, only where it changes.
+    junctions = np.array([line[0] for line in lines])
+    marked = np.append(True, chosen[1:] != chosen[:-1]) | (len(lines) <= _MOST_MARKED)
     with drawing(ax) as ax:
         remark, entries = streets.draw(ax, [*lines, streets.end(selection, "destination")]), []
         for name in ["", *names]:
-            own = [line for line, s in zip(lines, route["service"], strict=True) if s == name]
+            own = [line for line, s in zip(lines, chosen, strict=True) if s == name]
             if own:
                 look = service_look(name, names) if name else Look(INK, "-", "")
                 if streets.numbered:
                     look = look._replace(marker="")
                 else:
-                    # At the junction where the service was chosen.
-                    starts = np.array([line[0] for line in own])
+                    starts = junctions[marked & (chosen == name)]
                     dots = look.line(linestyle="", mec="white", mew=0.5, markersize=4.5)
                     ax.plot(*starts.T, zorder=4, **dots)
                 _draw_moves(ax, streets, own, look, f"route:{name}")
@@ -70,7 +79,7 @@ def route_map(
             entries += streets.mark(ax, lines[0][:1], "origin")
         entries += streets.mark_trip(ax, selection)
         title = [f"Most likely route of {policy}", selection.where, ties(policy)]
-        title += [_jumps(route), remark]
+        title += [mixture(policy), _jumps(route), remark]
         return caption(ax, title, entries, shape=streets.shape)
 
 
@@ -94,15 +103,15 @@ def service_routes(
         focus = [line for lines in routes.values() for line in lines]
         remark, entries = streets.draw(ax, [*focus, streets.end(selection, "destination")]), []
         for policy in routes:
-            look = _TARGET if policy == "target" else policy_look(policy, services(results))
-            look = look._replace(marker="")
+            look = policy_look(policy, services(results))._replace(marker="")
+            look = look if len(routes) > 1 else look._replace(dashes="-")
             shifted = _in_lanes(streets, policy, routes)
             _draw_moves(ax, streets, shifted, look, f"route:{policy}", width=1.5)
             entries.append((look.handle(linewidth=1.5), service_label(policy.removeprefix(ONLY))))
         entries += streets.mark_trip(ax, selection)
         what = "route of the target" if list(routes) == ["target"] else "routes"
         if all(policy.startswith(ONLY) for policy in routes):
-            what = "route of each service"
+            what = "routes of the services" if len(routes) > 1 else "route of the service"
         # The paper's cases differ only in their reward, which these policies do not heed.
         heedless = all(policy == "target" or policy.startswith(ONLY) for policy in routes)
         where = "" if results.run["paper"] and heedless else selection.where

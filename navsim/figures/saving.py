@@ -77,7 +77,7 @@ def store(content: bytes, path: Path) -> None:
 
 
 def lay_out(figure: Figure, engine: LayoutEngine) -> None:
-    """Axes of a fixed aspect can fool matplotlib's layout into clipping. Repeating it mends that."""
+    """One pass of matplotlib's layout may clip axes of a fixed aspect. More passes mend that."""
     fixed = any(ax.get_aspect() != "auto" for ax in figure.axes)
     for _ in range(_MOST_LAYOUTS):
         engine.execute(figure)

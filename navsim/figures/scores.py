@@ -70,13 +70,15 @@ def regret_and_bound(
     policy = choose("policy", policy, sorted(table["policy"], key=lambda name: name != "select"))
     rows = table[table["policy"] == policy]
     bound, regret = rows["bound"].to_numpy(float), rows["regret"].to_numpy(float)
-    drawn = np.isfinite(regret) & ~np.isnan(bound)
-    finite, infinite = drawn & np.isfinite(bound), drawn & np.isinf(bound)
-    right, top = (max(values.max(initial=0), 1e-6) for values in (bound[finite], regret[drawn]))
+    drawn = np.isfinite(regret)
+    finite, infinite = drawn & np.isfinite(bound), drawn & ~np.isfinite(bound)
+    if not drawn.any():
+        raise NothingToDrawError(f"The regret of {policy} is infinite at every point.")
+    right, top = (v.max() if (v > 1e-9).any() else 1.0 for v in (bound[finite], regret[drawn]))
     look = policy_look(str(policy), services(results))
     dots = look.line(linestyle="", marker="o", mfc="none", mew=0.6, markersize=3.5, clip_on=False)
     with drawing(ax) as ax:
-        ax.plot(bound[finite], regret[finite], gid="finite", **dots)
+        ax.plot(bound[finite], regret[finite], gid="finite", in_layout=False, **dots)
         ax.set(xlim=(0, 1.05 * right), ylim=(0, 1.08 * top))
         ticks = [tick for tick in ax.get_xticks() if tick <= 1.02 * right] if finite.any() else []
         entries, title = [], [f"{policy} at {len(rows):,} point{'s' * (len(rows) > 1)}"]
@@ -91,8 +93,8 @@ def regret_and_bound(
             ax.set_xticks([*ticks, column], [*(f"{tick:g}" for tick in ticks), "∞"])
             ax.set_xlim(0, 1.3 * right)
             count = "all" if infinite.all() else f"{infinite.sum():,}"
-            title.append(f"The bound is infinite, and so says nothing, at {count} of them")
+            title.append(f"The bound is infinite at {count} of them")
         if not drawn.all():
-            title.append(f"Not drawn, having infinite regret or no bound: {(~drawn).sum():,}")
+            title.append(f"Left out, with infinite regret: {(~drawn).sum():,}")
         ax.set(xlabel=measure_label("bound"), ylabel=measure_label("regret"))
         return caption(ax, title, entries)

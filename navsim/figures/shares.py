@@ -19,7 +19,7 @@ from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import service_look
 from navsim.studies.results import Results
 
-_FEW_DECISIONS = 30
+_FEW_DECISIONS, _FEW_CARS = 30, 1e-4
 _INCIDENT: dict[str, Any] = {"color": "#e4e4e4", "linewidth": 0}
 
 
@@ -35,6 +35,8 @@ def service_share(
 def _by_step(ax: Axes | None, selection: Selection, policy: str, names: list[str]) -> Axes:
     rows = selection.rows("service_by_step", policy)
     shares = rows.pivot(index="step", columns="service", values="share")
+    # The horizon may be many times the length of a trip.
+    shares = shares.loc[: max(shares.index[shares.sum(axis=1) >= _FEW_CARS], default=1) + 1]
     edges, below = np.arange(len(shares) + 1) + 0.5, np.zeros(len(shares))
     with drawing(ax) as ax:
         entries = []
@@ -46,7 +48,7 @@ def _by_step(ax: Axes | None, selection: Selection, policy: str, names: list[str
             below = above
         ax.set(xlim=edges[[0, -1]], ylim=(0, 1), xlabel="step", ylabel="share of all cars")
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        rest = "Blank: cars that have arrived" if below.min() < 0.999 else ""
+        rest = "Blank: cars that have arrived" if below.min() < 1 - _FEW_CARS else ""
         title = [f"Services used by {policy}", selection.where, ties(policy), rest]
         return caption(ax, title, entries)
 
@@ -72,7 +74,7 @@ def _by_time(ax: Axes | None, selection: Selection, policy: str, names: list[str
             size = 4 if len(counts) <= 40 else 2
             ax.plot(middles, share, gid=name, **look.line(markersize=size, clip_on=False))
             hollow = look.line(linestyle="", mfc="white", markersize=size, clip_on=False)
-            ax.plot(middles[few], share[few], **hollow)
+            ax.plot(middles[few], share[few], in_layout=False, **hollow)
             entries.append((look.handle(), service_label(name)))
         left, right = middles[0] - interval / 2, middles[-1] + interval / 2
         incidents = selection.any_rows("incidents")

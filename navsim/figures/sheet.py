@@ -84,6 +84,8 @@ def caption(
     """
     _captions[ax] = _Caption([s for s in sentences if s], entries, shape, height, ax.get_title())
     ax.tick_params(labelsize=FONT - 1, width=0.6, length=2.5)
+    for axis in (ax.xaxis, ax.yaxis):  # a user's own axes were made in another style
+        axis.label.set_fontsize(FONT)
     _arrange(ax, new=True)
     return ax
 

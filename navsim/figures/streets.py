@@ -90,7 +90,7 @@ class Streets:
 
     def beside(self, line: Points, share: float) -> Points:
         """The line moved to its right by a share of the view's width."""
-        line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
+        line = np.asarray(line[np.append(True, np.diff(line, axis=0).any(axis=1))])
         if len(line) < 2 or share == 0:
             return line
         along = np.diff(line * self.stretch, axis=0)
@@ -108,6 +108,7 @@ class Streets:
         # One line with gaps is far quicker to draw and store than a line for each link.
         line = np.insert(self.points, self.starts[1:-1], np.nan, axis=0)
         width, color = (1.0, STREET) if seen < 1500 else (0.5 if seen < 15_000 else 0.25, "#b5b5b5")
+        color = color if len(focus) else FAINT  # alone, the streets are no backdrop
         ax.plot(*line.T, color=color, linewidth=width, zorder=1, gid="streets")
         if self.numbered:
             self._name_nodes(ax, circles)

@@ -114,7 +114,9 @@ def heat_map(
     for column, line, mean in zip(rows[across], rows[up], rows["mean"], strict=True):
         cells[lines.index(line), columns.index(column)] = mean
     finite = np.isfinite(cells)
-    low, high = (cells[finite].min(), cells[finite].max()) if finite.any() else (0.0, 1.0)
+    if not finite.any():
+        raise NothingToDrawError(f"The {means.measure} of {policy} is infinite at every point.")
+    low, high = cells[finite].min(), cells[finite].max()
     if high - low < 1e-9 * max(abs(high), 1):  # else rounding would look like a pattern
         low, high = low - 0.5, high + 0.5
     norm, decimals = Normalize(low, high), decimals_for(cells, 4 if len(columns) <= 6 else 3)
@@ -129,8 +131,7 @@ def heat_map(
         _name_ticks(ax.xaxis, columns)
         _name_ticks(ax.yaxis, lines)
         ax.set(xlabel=_label(across), ylabel=_label(up))
-        if finite.any():
-            colour_bar(ax, mesh, measure_label(means.measure))
+        colour_bar(ax, mesh, measure_label(means.measure))
         return caption(ax, [f"Policy {policy}", *means.remarks(rows)])
 
 

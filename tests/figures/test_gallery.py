@@ -90,7 +90,7 @@ def test_infinite_costs(names_drawn):
         sweep={"reward.nodes.5": [0.0, -np.inf]},
     )
     assert np.isinf(results.summary["cost"][0])
-    expected = TRIP - {"convergence"} | {"sweep_cost", "sweep_regret", "regret_and_bound"}
+    expected = TRIP - {"convergence"} | {"sweep_cost", "sweep_regret"}
     assert names_drawn(results, check=True) == expected
 
 
@@ -104,7 +104,8 @@ def test_a_fleet_in_which_no_car_arrives(fleet_with, names_drawn):
 
 def test_one_car_one_step_and_several_origins(names_drawn):
     trip = {"origins": {"5": 0.5, "7": 0.5}, "destination": 8, "horizon": 1}
-    assert names_drawn(run(trip=trip, study={"cars": 1})) == TRIP
+    target, service = ({"kind": "shortest", "noise": noise} for noise in (0.3, 0.1))
+    assert names_drawn(run(trip=trip, target=target, services=[service], study={"cars": 1})) == TRIP
 
 
 def test_every_point_failed(names_drawn):

@@ -119,7 +119,7 @@ def test_a_service_keeps_its_colour_when_others_are_not_offered(trip):
 
 
 def test_a_point_is_never_drawn_on_another_points_map():
-    results = run(study={"cars": 0}, sweep={"map.grid": [[3, 3], [4, 4]]})
+    results = run(study={"cars": 0}, sweep={"map.spacing": [100.0, 200.0]})
     assert len(xy(figures.route_map(results, ax=axes(), point=0), "origin")) == 1
     with pytest.raises(InputError, match="only the map of the first"):
         figures.route_map(results, point=1)

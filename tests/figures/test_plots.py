@@ -118,7 +118,7 @@ def test_infinite_bounds_are_shown_and_counted(study):
     ax = figures.regret_and_bound(results, ax=axes())
     assert xy(ax, "finite").tolist() == rows[["bound", "regret"]][5:].to_numpy().tolist()
     assert xy(ax, "infinite")[:, 1].tolist() == rows["regret"][:5].tolist()
-    assert "infinite, and so says nothing, at 5" in title(ax)
+    assert "infinite at 5" in title(ax)
 
 
 def test_shares_by_step_are_the_tables(trip):
