@@ -128,9 +128,9 @@ def show_map(
     """Say what was read from a map, and find the shortest legal route."""
     from navsim import terminal
     from navsim.roads.report import describe, report_lines
-    from navsim.studies.maps import map_file, open_map, parse_settings
+    from navsim.studies.maps import open_map, parse_settings
 
-    roadmap = open_map(map_file(map), parse_settings(settings or []))
+    roadmap = open_map(map, parse_settings(settings or []))
     report, route = describe(roadmap, origin, destination, weight)
     if plot is not None:
         from navsim.api import plot_map

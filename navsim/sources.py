@@ -10,6 +10,12 @@ from navsim.settings import Settings
 
 Content = TypeVar("Content")
 
+_PACKAGE = Path(__file__).resolve().parent
+# In a wheel the data is inside the package; in a checkout, beside it.
+_DATA = _PACKAGE if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent
+EXPERIMENTS, MAPS = _DATA / "experiments", _DATA / "maps"
+BUNDLED = "bundled:"
+
 
 class Sources:
     """Once every file has been read, this can travel to a worker that has none of them."""
@@ -29,9 +35,21 @@ class Sources:
             content = self._contents[key] = reader(self.path(file), options)
             self.notes += getattr(content, "notes", [])
             for path in getattr(content, "files", None) or [self.path(file)]:
-                self.hashes[relative_path(Path(path), self.folder)] = file_hash(Path(path))
+                self.hashes[self._name(Path(path))] = file_hash(Path(path))
         known: Content = self._contents[key]
         return known
+
+    def _name(self, path: Path) -> str:
+        """The same wherever navsim and the experiment are installed."""
+        if path.resolve().parent == MAPS:
+            return BUNDLED + path.name
+        return relative_path(path, self.folder)
+
+
+def bundled_map(name: str, folder: Path) -> Path | None:
+    """The bundled map of this name, unless `folder` has a file of that name."""
+    path = MAPS / f"{name}_links.csv"
+    return path if name.isalpha() and path.is_file() and not (folder / name).exists() else None
 
 
 def file_hash(path: Path) -> str:

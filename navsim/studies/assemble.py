@@ -11,7 +11,8 @@ import pandas as pd
 from navsim.control.problem import name_array
 from navsim.errors import some
 from navsim.roads.roadmap import RoadMap
-from navsim.studies.opening import EXPERIMENTS, FORMAT
+from navsim.sources import EXPERIMENTS
+from navsim.studies.opening import FORMAT
 from navsim.studies.overview import overview
 from navsim.studies.results import Results
 from navsim.studies.rows import Columns, PointResult, concatenate, texts

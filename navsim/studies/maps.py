@@ -14,9 +14,8 @@ from navsim.roads.grid import grid_graph
 from navsim.roads.readers import MapOptions, read_map, standardize
 from navsim.roads.readers.options import refuse_other_settings
 from navsim.roads.roadmap import RoadMap
-from navsim.sources import Sources
+from navsim.sources import Sources, bundled_map
 from navsim.studies.experiment import Experiment
-from navsim.studies.opening import EXPERIMENTS
 
 GRID_SPACING = 100.0
 GRID_SPEED = 36.0
@@ -25,14 +24,6 @@ NO_MAP = "tables"
 
 def read_roadmap(path: Path, options: MapOptions) -> RoadMap:
     return RoadMap(read_map(path, options))
-
-
-def map_file(name: str) -> Path:
-    """A path, or the name of a bundled map."""
-    bundled = EXPERIMENTS.parent / "maps" / f"{name}_links.csv"
-    return (
-        bundled if name.isalpha() and not Path(name).exists() and bundled.is_file() else Path(name)
-    )
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
@@ -51,7 +42,8 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
     return options
 
 
-def open_map(path: Path, settings: dict[str, Any]) -> RoadMap:
+def open_map(name: str, settings: dict[str, Any]) -> RoadMap:
+    path = bundled_map(name, Path()) or Path(name)
     return read_roadmap(path, MapOptions.parse(settings, "--set"))
 
 
@@ -67,7 +59,8 @@ def make_roadmap(experiment: Experiment, sources: Sources, graph: Any) -> RoadMa
     if settings.file is not None:
         if options.nodes is not None:
             options = options.model_copy(update={"nodes": str(sources.path(options.nodes))})
-        return sources.read(read_roadmap, settings.file, options)
+        file = str(bundled_map(settings.file, sources.folder) or settings.file)
+        return sources.read(read_roadmap, file, options)
     if settings.grid:
         refuse_other_settings(options, ["speed"], "a grid")
         spacing, speed = settings.spacing or GRID_SPACING, settings.speed or GRID_SPEED

@@ -10,15 +10,10 @@ from typing import Any
 
 from navsim.errors import InputError, suggest
 from navsim.files import read_text
+from navsim.sources import BUNDLED, EXPERIMENTS
 
 FORMAT = 1
 MANIFEST = "run.json"
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-# In a wheel the data is inside the package; in a checkout, beside it.
-EXPERIMENTS = next(
-    f for f in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments") if f.is_dir()
-)
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -92,7 +87,8 @@ def _open_run(path: Path) -> Opened:
     else:
         # Relative first, so that a project can move as a whole.
         folders = [(path.resolve().parent / f).resolve() for f in manifest["input_folders"]]
-        found = (f for f in folders if all((f / name).exists() for name in manifest["inputs"]))
+        names = [name for name in manifest["inputs"] if not name.startswith(BUNDLED)]
+        found = (f for f in folders if all((f / name).exists() for name in names))
         folder = next(found, folders[0])
     hashes = manifest["inputs"] | ({"graph": manifest["graph"]} if manifest["graph"] else {})
     return Opened(manifest["experiment"], folder, manifest["name"], manifest["paper"], hashes)

@@ -11,8 +11,8 @@ from navsim.errors import InputError
 from navsim.roads.grid import grid_graph
 from navsim.roads.legal import LegalMoves
 from navsim.roads.roadmap import RoadMap
-from navsim.sources import relative_path
-from navsim.studies.maps import GRID_SPACING, GRID_SPEED, map_file, open_map, parse_settings
+from navsim.sources import bundled_map, relative_path
+from navsim.studies.maps import GRID_SPACING, GRID_SPEED, open_map, parse_settings
 
 # A long trip shows the most, but the very longest tends to end in some odd corner.
 _LONG = 0.9
@@ -77,9 +77,9 @@ def write_experiment(file: Path, map_name: str | None, settings: Sequence[str]) 
         roadmap = RoadMap(grid_graph(5, 5, spacing=GRID_SPACING, speed=GRID_SPEED))
         options = {"grid": [5, 5]}
     else:
-        options = {"file": map_file(map_name)} | options
-        roadmap = open_map(options["file"], {k: v for k, v in options.items() if k != "file"})
-        for key in {"file", "nodes"} & options.keys():
+        roadmap, options = open_map(map_name, options), {"file": map_name} | options
+        paths = {"nodes"} if bundled_map(map_name, Path()) else {"file", "nodes"}
+        for key in paths & options.keys():
             options[key] = relative_path(Path(options[key]).absolute(), file.resolve().parent)
 
     route = _long_route(LegalMoves(roadmap))

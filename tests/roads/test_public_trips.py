@@ -24,7 +24,7 @@ def test_every_expected_row(networks):
         rows = list(csv.DictReader(file))
     assert rows
     for row in rows:
-        roadmap = open_map(networks / row["file"], {})
+        roadmap = open_map(str(networks / row["file"]), {})
         report, _ = describe(roadmap, row["origin"], row["destination"], row["weight"])
         assert (report["nodes"], report["links"]) == (int(row["nodes"]), int(row["links"]))
         assert report[row["weight"]] == pytest.approx(float(row["shortest"]), abs=1e-3), row

@@ -1,0 +1,79 @@
+"""Clocks, and the rows that benchmarks report."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+Row = tuple[str, ...]
+
+
+class SkipError(Exception):
+    """The benchmark cannot run here, and says why."""
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def network(name: str) -> Path:
+    folder = os.environ.get("NAVSIM_NETWORKS")
+    if not folder:
+        raise SkipError("set NAVSIM_NETWORKS to the folder of public road networks")
+    return Path(folder).resolve() / name
+
+
+def timed(
+    work: Callable[[], Result], repeats: int = 5, *, warm: bool = True
+) -> tuple[float, Result]:
+    """The median seconds, and the result. A first run, to warm up, is not counted."""
+    if warm:
+        work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def fresh(*arguments: Any, cores: int | None = None, **variables: str) -> Usage:
+    """Run Python in a new process: its whole time and its peak memory."""
+
+    def pin() -> None:
+        if cores:
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, env=os.environ | variables, preexec_fn=pin, **pipes) as process:
+        output = process.stdout.read() if process.stdout else ""
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed:\n{output}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Usage(time.perf_counter() - start, usage.ru_maxrss * unit / 1e6, output)
+
+
+def agree(holds: Any, what: str) -> None:
+    if not holds:
+        raise RuntimeError(f"The answers differ: {what}")
+
+
+def seconds(value: float) -> str:
+    size, unit = next((s for s in ((1, "s"), (1e-3, "ms")) if value >= s[0]), (1e-6, "µs"))
+    return f"{value / size:.3g} {unit}"
+
+
+def against(work: str, ours: float, peer: str, theirs: float, check: str) -> Row:
+    ratio = theirs / ours
+    speed = f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
+    return work, seconds(ours), f"{peer}: {seconds(theirs)}", speed, check

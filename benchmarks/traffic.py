@@ -1,0 +1,100 @@
+"""A fleet on a grid, beside UXsim and a bare SimPy loop."""
+
+import tempfile
+from collections.abc import Generator, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import simpy
+
+import navsim
+from benchmarks.measuring import Row, against, agree, timed
+from benchmarks.problems import grid_roads
+from navsim.studies.fleet_point import make_scene
+from navsim.studies.opening import open_experiment
+from navsim.studies.rows import PointResult
+from navsim.studies.study import Study
+
+SIDE, METRES, SPEED, HOUR = 10, 500, 20, 3600
+# UXsim's defaults: a lane takes 0.8 cars a second, and routes are updated every ten minutes.
+CAPACITY, REFRESH = 2880, 600
+
+
+def random_trips(cars: int) -> list[tuple[int, int, int]]:
+    rng, nodes = np.random.default_rng(1), SIDE * SIDE
+    origins = rng.integers(nodes, size=cars)
+    destinations = (origins + rng.integers(1, nodes, size=cars)) % nodes
+    times = np.sort(rng.integers(HOUR, size=cars))
+    return list(zip(origins.tolist(), destinations.tolist(), times.tolist(), strict=True))
+
+
+def experiment(folder: Path, cars: int = 10_000) -> dict[str, Any]:
+    """Every car selects between a live service and a static one."""
+    rows = (f"{a},{b},1,{time},{time}\n" for a, b, time in random_trips(cars))
+    (folder / "demand.csv").write_text("origin,destination,cars,start,end\n" + "".join(rows))
+    return {
+        "map": {"grid": [SIDE, SIDE], "spacing": METRES, "speed": SPEED * 3.6},
+        "fleet": {"demand": folder / "demand.csv", "lane_capacity": CAPACITY},
+        "target": {"kind": "shortest", "noise": 0.01},
+        "services": [{"kind": "shortest", "live": {"interval": REFRESH}}, {"kind": "shortest"}],
+        "study": {"log": False, "details": False},
+    }
+
+
+def _uxsim(trips: list[tuple[int, int, int]], *, cpp: bool) -> Any:
+    import uxsim
+
+    quiet = {"print_mode": 0, "save_mode": 0, "vehicle_logging_timestep_interval": -1}
+    world = uxsim.World(deltan=1, tmax=HOUR + 900, random_seed=1, cpp=cpp, **quiet)
+    for node in range(SIDE * SIDE):
+        world.addNode(str(node), node % SIDE, node // SIDE)
+    for a, b in zip(*grid_roads(SIDE, SIDE).nonzero(), strict=True):
+        world.addLink(f"{a}-{b}", str(a), str(b), length=METRES, free_flow_speed=SPEED)
+    for origin, destination, time in trips:
+        world.addVehicle(str(origin), str(destination), time)
+    world.exec_simulation()
+    return world
+
+
+def _bare_simpy(departures: list[float], moves: list[int]) -> None:
+    """A process for each car, and a timeout for each of its links."""
+    env = simpy.Environment()
+
+    def drive(links: int) -> Generator[simpy.Event, None, None]:
+        for _ in range(links):
+            yield env.timeout(METRES / SPEED)
+
+    def depart() -> Generator[simpy.Event, None, None]:
+        for time, links in zip(departures, moves, strict=True):
+            if time > env.now:
+                yield env.timeout(time - env.now)
+            env.process(drive(links))
+
+    env.process(depart())
+    env.run()
+
+
+def fleet() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        settings = experiment(Path(folder))
+        ours, results = timed(partial(navsim.run, settings))
+        study = Study(open_experiment(settings))
+    cars, trips = results.cars, random_trips(10_000)
+    agree((cars.status == "arrived").all(), "navsim's arrivals")
+    for engine, cpp in (("Python", False), ("C++", True)):
+        theirs, world = timed(partial(_uxsim, trips, cpp=cpp), 3 if cpp else 1, warm=cpp)
+        times = np.array([car.travel_time for car in world.VEHICLES.values()])
+        agree((times > 0).all(), "UXsim's arrivals")
+        agree(abs(cars.travel_time.mean() / times.mean() - 1) < 0.1, "the mean travel time")
+        check = f"mean travel times {cars.travel_time.mean():.1f} s and {times.mean():.1f} s"
+        yield against("10,000 cars on a grid", ours, f"UXsim, {engine}", theirs, check)
+
+    scene = make_scene(study, study.points[0], PointResult())
+    options: dict[str, Any] = {"most_steps": 1000, "until": 2 * HOUR, "logging": False}
+    ours, outcome = timed(partial(scene.run, ["select"] * len(cars), **options), 11)
+    theirs, _ = timed(partial(_bare_simpy, cars.depart.tolist(), cars.moves.tolist()), 11)
+    agree(len(outcome.log.car) == cars.moves.sum(), "the number of links driven")
+    check = f"the same {cars.moves.sum():,} traversals"
+    yield against("its clock, with every live decision", ours, "bare SimPy", theirs, check)
