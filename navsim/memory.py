@@ -1,6 +1,8 @@
-"""Refuse work that cannot fit in memory before it starts."""
+"""Memory: refuse work that cannot fit before it starts, and spare large work the collector."""
 
 import contextlib
+import gc
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -27,3 +29,15 @@ def require_memory(size: float, what: str, mend: str) -> None:
             f"{what} needs about {size / 1e9:,.1f} GB of memory, too much for this machine's "
             f"{_total_bytes() / 1e9:,.1f} GB. {mend}"
         )
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large graph or fleet is millions of live objects, which it would scan over and over."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

@@ -6,7 +6,7 @@ import numpy as np
 
 from navsim.control.arrays import behavior_on_own_moves
 from navsim.control.blending import Mixing
-from navsim.control.moves import Floats, Steps
+from navsim.control.moves import Floats, Steps, spans
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
 from navsim.control.selection import Choosing, choice_type, choose, empty_choices
@@ -21,11 +21,14 @@ class Following(Policy):
     def pmf(self, k: int) -> Floats:
         return self._pmfs[k]
 
+    def spans(self) -> list[range]:
+        return spans(self._pmfs)
+
 
 class Only(Choosing):
     def __init__(self, problem: Problem, index: int) -> None:
-        row = np.full(problem.moves.state_count, index, choice_type(problem))
-        super().__init__(problem, np.broadcast_to(row, (problem.horizon, len(row))))
+        choices = np.full((1, problem.moves.state_count), index, choice_type(problem))
+        super().__init__(problem, choices)
         self._pmfs = problem.services[index].pmfs
 
     def pmf(self, k: int) -> Floats:
@@ -45,17 +48,18 @@ def only(problem: Problem, service: str) -> Choosing:
 def myopic(problem: Problem) -> Choosing:
     """Choose as `select` does, but with V = 0: the next step alone counts."""
     choices = empty_choices(problem)
-    nothing, values = np.zeros((2, problem.moves.state_count))
-    for k in range(problem.horizon):
-        choose(problem, k, problem.stage(k).costs, nothing, values, choices[k])
+    nothing = np.zeros(problem.moves.state_count)
+    for steps in problem.spans:
+        k = steps.start
+        choose(problem, k, problem.stage(k).costs, nothing, choices[k : k + 1])
+        choices[k : steps.stop] = choices[k]
     return Choosing(problem, choices)
 
 
 def random(problem: Problem) -> Mixing:
     """Draw a service uniformly at each step, which is to follow their equal mixture."""
     count = len(problem.services)
-    row = np.full((problem.moves.state_count, count), 1 / count)
-    return Mixing(problem, np.broadcast_to(row, (problem.horizon, *row.shape)))
+    return Mixing(problem, np.full((1, problem.moves.state_count, count), 1 / count))
 
 
 def follow(problem: Problem, behavior: Any = None) -> Policy:

@@ -20,7 +20,7 @@ _LARGEST_GAP = 1e-6
 
 
 class Mixing(Policy):
-    """Draws a service at each step and state, by a table of weights (N, n, services)."""
+    """Draws a service at each step and state, by a table of weights (N or 1, n, services)."""
 
     follows_services = True
 
@@ -28,15 +28,12 @@ class Mixing(Policy):
         super().__init__(problem)
         self.table = weights
 
-    def picks(self, k: int) -> Floats:
-        return np.ascontiguousarray(self.table[k])
-
     def pmf(self, k: int) -> Floats:
         return _mixed(self.problem.moves.csr[0], self.problem.stage(k).pmfs, self.picks(k))
 
     def weights(self, step: int) -> Floats:
         """(states, services): the mixture at `step` (1..N)."""
-        return np.array(self.table[self.problem.step_index(step), : len(self.problem.states)])
+        return np.array(self.picks(self.problem.step_index(step))[: len(self.problem.states)])
 
 
 class Blend(Mixing):

@@ -50,14 +50,20 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(core_count(), thread_name_prefix=f"navsim-{process}")
 
 
+def threads_for(work: int) -> int:
+    """How many threads are worth waking for this many inner steps."""
+    parts = work // _WORK_PER_THREAD
+    return 1 if parts < 2 else min(parts, thread_count())
+
+
 def in_parallel(kernel: Callable[..., None], count: int, *arguments: Any, work: int) -> None:
     """Run `kernel(first, last, *arguments)` over slices of `range(count)`.
 
     Each item writes only its own output, so no result depends on the number of threads. These
     are plain threads because numba's own pool can abort when forked or called from two threads.
     """
-    parts = work // _WORK_PER_THREAD
-    if parts < 2 or (parts := min(parts, thread_count())) < 2:
+    parts = threads_for(work)
+    if parts == 1:
         kernel(0, count, *arguments)
         return
     ends = [count * part // parts for part in range(parts + 1)]

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress, count, pairwise, starmap
+from operator import is_not
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -75,6 +77,14 @@ def mean(pmf: Floats, values: Floats) -> float:
     return float(np.sum(pmf[held] * values[held]))
 
 
+def spans(*sequences: Steps) -> list[range]:
+    """The runs of steps over which each of the sequences holds one object."""
+    ends = {0, len(sequences[0])}
+    for steps in sequences:
+        ends.update(compress(count(1), map(is_not, steps, steps[1:])))
+    return list(starmap(range, pairwise(sorted(ends))))
+
+
 class Latest(Generic[Result]):
     """A function that reuses its last result while its arguments are the same objects."""
 
@@ -84,7 +94,7 @@ class Latest(Generic[Result]):
 
     def __call__(self, *arguments: object) -> Result:
         last = self._last
-        if last is None or any(a is not b for a, b in zip(arguments, last[0], strict=True)):
+        if last is None or any(map(is_not, arguments, last[0])):
             last = self._last = (arguments, self._function(*arguments))
         return last[1]
 

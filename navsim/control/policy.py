@@ -36,14 +36,6 @@ class Prices(NamedTuple):
     cost: Floats  # (moves,): ln(policy / target) − reward
 
 
-class Batch(NamedTuple):
-    """One step of many cars. The arrays are reused by the next step."""
-
-    states: Ints
-    moves: Ints
-    services: Ints
-
-
 class Policy(ABC):
     """A way to drive in a problem: a pmf over moves for each step and state.
 
@@ -55,6 +47,7 @@ class Policy(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.table: NDArray[Any] = np.zeros((1, problem.moves.state_count), np.uint8)
         self._cdf = Latest(problem.moves.cumulative)
         self._prices = Latest(partial(_prices, problem.moves))
 
@@ -67,7 +60,14 @@ class Policy(ABC):
 
     def picks(self, k: int) -> NDArray[Any]:
         """The service at each state (n,), or weights over the services (n, services)."""
-        return np.zeros(self.problem.moves.state_count, np.uint8)
+        row: NDArray[Any] = self.table[k % len(self.table)]
+        return row
+
+    def spans(self) -> list[range]:
+        """Runs of steps k that have the same `cdfs`."""
+        if self.follows_services:
+            return self.problem.spans
+        return [range(k, k + 1) for k in range(self.problem.horizon)]
 
     def pmfs_by_pick(self, k: int) -> Sequence[Lookup]:
         """The pmfs that `picks` chooses among, for reading one move at a time."""
@@ -186,22 +186,20 @@ class Policy(ABC):
             'Sample fewer, or run an experiment with sampler = "batch", which works in chunks.',
         )
         states = np.empty((steps, trips), np.int32)
-        for _ in self.walk(sampling.car_streams(seed, range(trips)), states):
-            pass
+        self.walk(sampling.car_streams(seed, range(trips)), states, *np.empty((2, 0, 0), np.intp))
         return self.problem.names_of(states.T)
 
-    def walk(self, streams: sampling.Streams, states: Ints) -> Iterator[Batch]:
-        """Drive a car for each stream, filling in `states` (N + 1, cars) step by step."""
-        cars = len(streams)
-        moves, services = np.empty((2, cars), np.int32)
-        states[0] = sampling.draw_starts(self.problem.start, streams)
-        for k in range(self.problem.horizon):
-            tables = (*self.problem.moves.csr, self.cdfs(k), self.picks(k))
-            outputs = (states[k + 1], moves, services)
-            in_parallel(
-                sampling.advance, cars, *tables, streams, k, states[k], *outputs, work=4 * cars
-            )
-            yield Batch(states[k], moves, services)
+    def walk(self, streams: sampling.Streams, states: Ints, moves: Ints, services: Ints) -> None:
+        """Drive a car for each stream: fill in `states` (N + 1, cars), and the others (N, cars).
+
+        `moves` and `services` may be empty.
+        """
+        problem, cars = self.problem, len(streams)
+        states[0] = sampling.draw_starts(problem.start, streams)
+        for steps in self.spans():
+            tables = (*problem.moves.csr, self.cdfs(steps.start), self.table)
+            trips = (streams, steps.start, steps.stop, states, moves, services)
+            in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
 
 
 def _prices(moves: Moves, pmf: Floats, target: Floats, rewards: Floats) -> Prices:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps
+from navsim.control.compiled import compiled
+from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps, spans
 from navsim.errors import InputError, suggest
 
 # `select` scores this many services in one pass over a state's moves.
@@ -126,6 +127,12 @@ class Problem:
     def service_names(self) -> list[str]:
         return [service.name for service in self.services]
 
+    @cached_property
+    def spans(self) -> list[range]:
+        """The runs of steps k that are alike."""
+        rewards = [self.reward.states, self.reward.moves or []]
+        return spans(self.target, *rewards, *(service.pmfs for service in self.services))
+
     def rewards(self, k: int) -> Floats:
         """The whole reward for each move out of step k (0 is the start)."""
         return self._rewards(*self.reward.parts(k))
@@ -160,7 +167,9 @@ class Problem:
         return self._name_index[name]
 
     def mask_of(self, names: Iterable[Hashable]) -> Bools:
-        return np.isin(self.labels.of_state, [self.index_of(name) for name in names])
+        named = np.zeros(len(self.states), bool)
+        named[[self.index_of(name) for name in names]] = True
+        return named[self.labels.of_state]
 
     def by_name(self, values: Floats) -> Floats:
         """Add up the values of states that share a name."""
@@ -178,13 +187,26 @@ def reward_on_moves(moves: Moves, on_states: Floats, on_moves: Floats | None) ->
 
 
 def _make_stage(moves: Moves, target: Floats, rewards: Floats, *advice: Floats) -> Stage:
-    width = -(-len(advice) // LANES) * LANES
-    pmfs = np.zeros((len(moves), width))
-    costs = np.full((moves.state_count, width), np.inf)
+    pmfs = np.zeros((len(moves), -(-len(advice) // LANES) * LANES))
     for i, pmf in enumerate(advice):
         pmfs[:, i] = pmf
-        costs[:, i] = moves.kl(pmf, target) - moves.expect(pmf, rewards)
-    return Stage(pmfs, costs)
+    return Stage(pmfs, _stage_costs(moves.csr[0], pmfs, len(advice), target, rewards))
+
+
+@compiled
+def _stage_costs(first: Ints, pmfs: Floats, count: int, target: Floats, rewards: Floats) -> Floats:
+    costs = np.full((len(first) - 1, pmfs.shape[1]), np.inf)
+    log_target = np.log(target)
+    for state in range(len(costs)):
+        for service in range(count):
+            kl = earned = 0.0
+            for move in range(first[state], first[state + 1]):
+                chance = pmfs[move, service]
+                if chance > 0:
+                    kl += chance * (np.log(chance) - log_target[move])
+                    earned += chance * rewards[move]
+            costs[state, service] = max(kl, 0.0) - earned
+    return costs
 
 
 def _make_cdfs(moves: Moves, *advice: Floats) -> Floats:

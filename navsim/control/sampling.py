@@ -22,6 +22,7 @@ Seed = int | Sequence[int] | None
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LONGEST_SCAN = 8
+_BLOCK = 128
 
 
 def car_streams(seed: Seed, cars: range) -> Streams:
@@ -78,35 +79,40 @@ def advance(
     cdfs: Floats,
     picks: NDArray[Any],
     streams: Streams,
-    k: int,
+    first_step: int,
+    last_step: int,
     states: Ints,
-    next_states: Ints,
     moves: Ints,
     services: Ints,
 ) -> None:
-    """Move each car one step, by the row of `cdfs` (rows, moves) that `picks` gives it.
+    """Drive cars through steps that share `cdfs` (rows, moves), by the rows that `picks` gives.
 
-    picks: the row for each state (n,), or weights over the rows (n, rows).
+    picks: for each step, or one for all: each state's row (n,), or weights over the rows (n, rows).
     """
-    for car in range(np.uint64(first_car), np.uint64(last_car)):
-        state = np.uint32(states[car])
-        if picks.ndim == 1:
-            service = np.uint32(picks[state])
-        else:
-            service = np.uint32(_pick(picks[state], _uniform(streams[car], 2 * k + 2)))
-        u = _uniform(streams[car], 2 * k + 1)
-        low, high = np.uint64(first[state]), np.uint64(first[state + np.uint32(1)])
-        while high - low > _LONGEST_SCAN:
-            middle = (low + high) >> np.uint64(1)
-            if cdfs[service, middle - np.uint64(1)] <= u:
-                low = middle
-            else:
-                high = middle
-        move = low
-        # Counting, where stopping early would cost a mispredicted branch a car.
-        for candidate in range(low, high):
-            move += np.uint64(cdfs[service, candidate] <= u)
-        next_states[car], moves[car], services[car] = heads[move], move, service
+    # Enough cars to hide each other's waits for memory, few enough to keep their roads in cache.
+    for block in range(first_car, last_car, _BLOCK):
+        for k in range(first_step, last_step):
+            pick, here, there = picks[k % len(picks)], states[k], states[k + 1]
+            for car in range(np.uint64(block), np.uint64(min(block + _BLOCK, last_car))):
+                state = np.uint32(here[car])
+                if picks.ndim == 2:
+                    service = np.uint32(pick[state])
+                else:
+                    service = np.uint32(_pick(pick[state], _uniform(streams[car], 2 * k + 2)))
+                u = _uniform(streams[car], 2 * k + 1)
+                move, high = np.uint64(first[state]), np.uint64(first[state + np.uint32(1)])
+                while high - move > _LONGEST_SCAN:
+                    middle = (move + high) >> np.uint64(1)
+                    if cdfs[service, middle - np.uint64(1)] <= u:
+                        move = middle
+                    else:
+                        high = middle
+                # A fixed number of rounds, where stopping early would be mispredicted.
+                for _ in range(move, high - np.uint64(1)):
+                    move += np.uint64(cdfs[service, move] <= u)
+                there[car] = heads[move]
+                if len(moves):
+                    moves[k, car], services[k, car] = move, service
 
 
 @compiled

@@ -1,7 +1,7 @@
 """`select`: the best single service at each step and state (Theorem 1)."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import NoReturn
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound, task_bound
-from navsim.control.compiled import compiled, in_parallel
+from navsim.control.compiled import compiled, in_parallel, threads_for
 from navsim.control.moves import Floats, Ints, mean
 from navsim.control.policy import Policy
 from navsim.control.problem import LANES, Problem
@@ -21,16 +21,13 @@ _TIE = 1e-13
 
 
 class Choosing(Policy):
-    """Follows one service at each step and state, by a table of choices (N, n)."""
+    """Follows one service at each step and state, by a table of choices (N or 1, n)."""
 
     follows_services = True
 
     def __init__(self, problem: Problem, choices: Ints) -> None:
         super().__init__(problem)
         self.table = choices
-
-    def picks(self, k: int) -> Ints:
-        return np.ascontiguousarray(self.table[k])
 
     def pmf(self, k: int) -> Floats:
         return _chosen(self.problem.moves.csr[0], self.problem.stage(k).pmfs, self.picks(k))
@@ -39,7 +36,7 @@ class Choosing(Policy):
         """The name of the service followed out of `state` at `step` (1..N)."""
         problem = self.problem
         return problem.service_names[
-            int(self.table[problem.step_index(step), problem.index_of(state)])
+            int(self.picks(problem.step_index(step))[problem.index_of(state)])
         ]
 
 
@@ -47,27 +44,26 @@ class Selection(Choosing):
     def __init__(self, problem: Problem, safety: Safety) -> None:
         super().__init__(problem, empty_choices(problem))
         self.safety = safety
-        for values in self._sweep():
-            self.start_values = values
+        self.start_values = np.zeros(problem.moves.state_count)
+        for steps in reversed(problem.spans):
+            self.start_values = self._back(steps, self.start_values)
+
+    def _back(self, steps: range, ahead: Floats) -> Floats:
+        costs, choices = self.safety.costs(steps.start), self.table[steps.start : steps.stop]
+        return choose(self.problem, steps.start, costs, ahead, choices)
 
     @cached_property
     def cost(self) -> float:
         return mean(self.problem.start, self.start_values)
 
-    def _sweep(self) -> Iterator[Floats]:
-        """Fill in the choices, yielding V_{N−1}, ..., V_0 in two arrays that take turns."""
-        ahead, values = np.zeros((2, self.problem.moves.state_count))
-        for k in reversed(range(self.problem.horizon)):
-            choose(self.problem, k, self.safety.costs(k), ahead, values, self.table[k])
-            yield values
-            ahead, values = values, ahead
-
     @cached_property
     def _values_ahead(self) -> list[Floats]:
         """V_1, ..., V_N. Kept only on request, as they take eight times the room of the choices."""
         require_horizon(self.problem.horizon, self.problem.moves.state_count, 8)
-        values = [row.copy() for row in self._sweep()]
-        return [*values[-2::-1], np.zeros_like(values[0])]
+        values = [np.zeros(self.problem.moves.state_count)]
+        for k in reversed(range(1, self.problem.horizon)):
+            values.append(self._back(range(k, k + 1), values[-1]))
+        return values[::-1]
 
     def scores(self, step: int) -> Floats:
         """(states, services): a_k(x) at `step` (1..N). The least score in a row is chosen."""
@@ -158,13 +154,33 @@ def empty_choices(problem: Problem) -> Ints:
     return np.empty((problem.horizon, problem.moves.state_count), choice_type(problem))
 
 
-def choose(
-    problem: Problem, k: int, costs: Floats, ahead: Floats, values: Floats, choices: Ints
-) -> None:
-    """One step of the recursion: from V_k in `ahead`, fill in V_{k−1} and the choices."""
+def choose(problem: Problem, k: int, costs: Floats, ahead: Floats, choices: Ints) -> Floats:
+    """Fill in the choices (steps, n) of steps like k. Take V after them, and return V before."""
     pmfs = problem.stage(k).pmfs
-    arguments = (*problem.moves.csr, pmfs, costs, ahead, values, choices)
-    in_parallel(_choose, len(values), *arguments, work=pmfs.size // 2)
+    stage, work = (*problem.moves.csr, pmfs, costs), pmfs.size // 2
+    ahead, values = ahead.copy(), np.empty_like(ahead)
+    if threads_for(work) == 1:
+        return _choose_all(*stage, ahead, values, choices)
+    for row in choices[::-1]:
+        in_parallel(_choose, len(values), *stage, ahead, values, row, work=work)
+        ahead, values = values, ahead
+    return ahead
+
+
+@compiled
+def _choose_all(
+    first: Ints,
+    heads: Ints,
+    pmfs: Floats,
+    costs: Floats,
+    ahead: Floats,
+    values: Floats,
+    choices: Ints,
+) -> Floats:
+    for k in range(len(choices) - 1, -1, -1):
+        _choose(0, len(values), first, heads, pmfs, costs, ahead, values, choices[k])
+        ahead, values = values, ahead
+    return ahead
 
 
 @compiled
@@ -179,36 +195,29 @@ def _choose(
     values: Floats,
     choices: Ints,
 ) -> None:
-    width = costs.shape[1]
-    scores = np.empty(width)
-    for state in range(np.uint64(first_state), np.uint64(last_state)):
-        least = math.inf
-        for i in range(0, width, LANES):
-            a, b, c, d = (
-                costs[state, i],
-                costs[state, i + 1],
-                costs[state, i + 2],
-                costs[state, i + 3],
-            )
+    """One step of the recursion: from V_k in `ahead`, fill in V_{k−1} and the choices."""
+    for i in range(0, costs.shape[1], LANES):
+        q, cost = pmfs[:, i:], costs[:, i:]
+        for state in range(np.uint64(first_state), np.uint64(last_state)):
+            a, b, c, d = cost[state, 0], cost[state, 1], cost[state, 2], cost[state, 3]
             for move in range(first[state], first[state + np.uint64(1)]):
                 value = ahead[heads[move]]
                 if value < math.inf:
-                    a += pmfs[move, i] * value
-                    b += pmfs[move, i + 1] * value
-                    c += pmfs[move, i + 2] * value
-                    d += pmfs[move, i + 3] * value
+                    a += q[move, 0] * value
+                    b += q[move, 1] * value
+                    c += q[move, 2] * value
+                    d += q[move, 3] * value
                 else:
-                    a = value if pmfs[move, i] > 0 else a
-                    b = value if pmfs[move, i + 1] > 0 else b
-                    c = value if pmfs[move, i + 2] > 0 else c
-                    d = value if pmfs[move, i + 3] > 0 else d
-            scores[i], scores[i + 1], scores[i + 2], scores[i + 3] = a, b, c, d
-            least = min(least, min(a, b), min(c, d))
-        limit = least + _TIE * (1 + abs(least))
-        choice = 0
-        while scores[choice] > limit:
-            choice += 1
-        values[state], choices[state] = scores[choice], choice
+                    a = value if q[move, 0] > 0 else a
+                    b = value if q[move, 1] > 0 else b
+                    c = value if q[move, 2] > 0 else c
+                    d = value if q[move, 3] > 0 else d
+            least = min(min(a, b), min(c, d))
+            limit = least + _TIE * (1 + abs(least))
+            if i == 0 or values[state] > limit:
+                # Counting the losers before the winner, where a search would be mispredicted.
+                losers = (a > limit) + (min(a, b) > limit) + (min(min(a, b), c) > limit)
+                values[state], choices[state] = least, i + losers
 
 
 @compiled

@@ -186,6 +186,8 @@ def find_header(
         for line, cells in first_rows(lines, delimiter):
             if line > 1 and any(map(is_number, cells)) and best_score[0]:
                 break
+            if len(cells) == 1 and best_score[0]:
+                continue
             header = match_header(cells, required, optional, options.columns)
             complete = all(name in header.places for name in required)
             # A title such as "time from A to B" must not win by being split at its spaces.

@@ -1,5 +1,7 @@
 """Least-cost ways over a list of moves."""
 
+import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -20,11 +22,13 @@ class Paths:
         # SciPy would add up the costs of parallel moves; the least is wanted.
         pairs, self._groups = np.unique(pairs[self._order], return_index=True)
         rows = np.searchsorted(pairs, np.arange(state_count + 1) * state_count)
-        self._csr = ((pairs % state_count).astype(np.int32), rows.astype(np.int32))
+        csr = (np.ones(len(pairs)), (pairs % state_count).astype(np.int32), rows.astype(np.int32))
+        self._pattern = sparse.csr_array(csr, shape=(state_count, state_count))
 
     def _backwards(self, costs: Floats) -> sparse.csr_array:
-        least = np.minimum.reduceat(costs[self._order], self._groups) if len(costs) else costs
-        return sparse.csr_array((least, *self._csr), shape=(self.state_count,) * 2)
+        graph = copy.copy(self._pattern)  # far quicker than SciPy's checks on a new one
+        graph.data = np.minimum.reduceat(costs[self._order], self._groups) if len(costs) else costs
+        return graph
 
     def distances_to(self, goals: Ints, costs: Floats) -> Floats:
         """From each state to the nearest goal; infinite where there is no way."""

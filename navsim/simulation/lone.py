@@ -57,9 +57,9 @@ def by_batch(course: Course, policy: Policy, streams: Streams) -> Journeys:
     shape = (policy.problem.horizon, len(streams))
     moves, services = np.empty(shape, np.intp), np.empty(shape, np.intp)
     times = np.zeros((shape[0] + 1, shape[1]))
-    for k, batch in enumerate(policy.walk(streams, np.empty(times.shape, np.int32))):
-        moves[k], services[k] = batch.moves, batch.services
-        times[k + 1] = times[k] + course.time[moves[k]]
+    policy.walk(streams, np.empty(times.shape, np.int32), moves, services)
+    for k, row in enumerate(moves):
+        times[k + 1] = times[k] + course.time[row]
     return Journeys(moves, services, times)
 
 

@@ -123,7 +123,7 @@ class Traffic:
         env, log, closures, most_steps = self.env, self._buffer, self.closures, self._most_steps
         first, heads, roads, done = guide.ways
         holding: Road | None = None  # the gated road at whose end the car stands
-        step = 0
+        step, timeout = 0, env.timeout
         while not done[state] and step < most_steps:
             if closures and state in closures:
                 guide = guide.seeing(closures[state])
@@ -160,21 +160,21 @@ class Traffic:
             log += (car, now, road.id, service)
             if record is not None:
                 record(state, move)
-            due = now + road.time
-            if due < road.due + road.least_headway:
-                due = road.due + road.least_headway
+            due, earliest = now + road.time, road.due + road.least_headway
+            if due < earliest:
+                due = earliest
             road.due = due
             if road.gated:
                 holding, place = road, road.entered
                 road.entered += 1
-                yield simpy.Timeout(env, due - now)
+                yield timeout(due - now)
                 if road.left < place:
                     road.turns[place] = env.event()
                     yield road.turns[place]
                 if road.gate > env.now + _CLOCK_ROUNDING:
-                    yield simpy.Timeout(env, road.gate - env.now)
+                    yield timeout(road.gate - env.now)
             else:
-                yield simpy.Timeout(env, due - now)
+                yield timeout(due - now)
             state = heads[move]
             step += 1
 
@@ -202,12 +202,17 @@ class Traffic:
 
 
 def _draw(pmf: Lookup, first: int, last: int, uniform: float) -> int:
-    total = 0.0
-    for index in range(first, last):
+    index, total = first, pmf[first]
+    while total <= uniform:
+        index += 1
+        if index == last:
+            return _last_possible(pmf, first, last)  # the rest was lost to rounding
         total += pmf[index]
-        if uniform < total:
-            return index
-    return max(index for index in range(first, last) if pmf[index] > 0)  # lost to rounding
+    return index
+
+
+def _last_possible(pmf: Lookup, first: int, last: int) -> int:
+    return max(index for index in range(first, last) if pmf[index] > 0)
 
 
 def _best_of_parallel(road: Road, now: float) -> Road:

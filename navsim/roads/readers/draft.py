@@ -1,9 +1,7 @@
 """A map while it is being read, and the last steps that every format shares."""
 
-import gc
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -162,18 +160,6 @@ class Draft:
         elif self.banned_turns:
             self.notes.append(f"The map's bans on {turns} are ignored (`turn_restrictions`).")
             self.banned_turns = []
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """A large graph is millions of live objects, which the collector would scan over and over."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
 
 
 def count(number: int, noun: str) -> str:

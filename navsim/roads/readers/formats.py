@@ -10,10 +10,10 @@ import networkx as nx
 from navsim.errors import InputError, suggest
 from navsim.files.content import read_bytes
 from navsim.files.text import marked_encoding
+from navsim.memory import collector_paused
 from navsim.roads.readers import gmns
 from navsim.roads.readers.beside import find_file, plain_name
 from navsim.roads.readers.csv_map import read_csv_map
-from navsim.roads.readers.draft import collector_paused
 from navsim.roads.readers.graphml import read_graphml
 from navsim.roads.readers.graphs import GRAPH_SETTINGS
 from navsim.roads.readers.options import (

@@ -6,7 +6,8 @@ from typing import Any
 import networkx as nx
 
 from navsim.errors import InputError, refuse
-from navsim.roads.readers.draft import Draft, Edge, collector_paused
+from navsim.memory import collector_paused
+from navsim.roads.readers.draft import Draft, Edge
 from navsim.roads.readers.options import (
     DEFAULT_OPTIONS,
     UNIT_SETTINGS,
