@@ -3,6 +3,8 @@
 Each command imports what it needs, so that `navsim --help` loads none of it.
 """
 
+import atexit
+import gc
 import json
 import sys
 import warnings
@@ -163,6 +165,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    # Imports and figures make many objects that live to the end. Scanning them takes seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console may lack ± or a street's name

@@ -34,6 +34,9 @@ class Only(Choosing):
     def pmf(self, k: int) -> Floats:
         return self._pmfs[k]
 
+    def log_pmf(self, k: int) -> Floats:
+        return self._log(self._pmfs[k])
+
 
 def only(problem: Problem, service: str) -> Choosing:
     """Follow the service of this name throughout."""

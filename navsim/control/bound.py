@@ -5,14 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from navsim.control.moves import Floats, Latest, log_ratio
+from navsim.control.compiled import compiled
+from navsim.control.moves import Floats, Latest, log
 from navsim.control.problem import Problem, Reward, Task, reward_on_moves
 
 
-def own_target_bound(problem: Problem, pmf: Callable[[int], Floats]) -> float:
+def own_target_bound(problem: Problem, log_pmf: Callable[[int], Floats]) -> float:
     """Form 1: the behavior is its own target, with no reward. It holds for any finite cost."""
     nothing = Reward([np.zeros(problem.moves.state_count)] * problem.horizon)
-    return _formula(problem, pmf, nothing)
+    return _formula(problem, log_pmf, nothing)
 
 
 def task_bound(problem: Problem, task: Task) -> float:
@@ -21,10 +22,11 @@ def task_bound(problem: Problem, task: Task) -> float:
     if any(strays(own, target) for own, target in zip(task.target, problem.target, strict=True)):
         # The log-ratio is +inf on a move that the target rules out, and so is this car's cost.
         return math.inf
-    return _formula(problem, task.target.__getitem__, task.reward)
+    log_of = Latest(log)
+    return _formula(problem, lambda k: log_of(task.target[k]), task.reward)
 
 
-def _formula(problem: Problem, own_target: Callable[[int], Floats], own_reward: Reward) -> float:
+def _formula(problem: Problem, own_logs: Callable[[int], Floats], own_reward: Reward) -> float:
     def reward_gap(
         states: Floats, moves: Floats | None, own_states: Floats, own_moves: Floats | None
     ) -> float:
@@ -34,16 +36,21 @@ def _formula(problem: Problem, own_target: Callable[[int], Floats], own_reward: 
         differ = states != own_states
         return float(np.abs(states[differ] - own_states[differ]).max(initial=0.0))
 
-    spread, gap = Latest(_spread), Latest(reward_gap)
+    spread, gap, log_of = Latest(_spread), Latest(reward_gap), Latest(log)
     total = 0.0
     for k in range(problem.horizon):
-        total += spread(own_target(k), problem.target[k])
+        total += spread(own_logs(k), log_of(problem.target[k]))
         total += 2 * gap(*problem.reward.parts(k), *own_reward.parts(k))
         if total == math.inf:
             break
     return total
 
 
-def _spread(own: Floats, target: Floats) -> float:
-    ratios = log_ratio(own, target)[target > 0]
-    return math.inf if ratios.min() == -math.inf else float(ratios.max() - ratios.min())
+@compiled
+def _spread(own_logs: Floats, log_target: Floats) -> float:
+    least, greatest = math.inf, -math.inf
+    for move in range(len(own_logs)):
+        if log_target[move] > -math.inf:
+            ratio = own_logs[move] - log_target[move]
+            least, greatest = min(least, ratio), max(greatest, ratio)
+    return math.inf if least == -math.inf else greatest - least

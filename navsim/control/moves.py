@@ -51,9 +51,9 @@ class Moves:
         """Σ pmf · values over each state's moves, where 0 · inf = 0."""
         return _expect(self.csr[0], pmf, values)
 
-    def kl(self, pmf: Floats, target: Floats) -> Floats:
-        """KL(pmf ‖ target) at each state."""
-        return np.maximum(self.expect(pmf, log_ratio(pmf, target)), 0.0)
+    def carry(self, here: Floats, pmf: Floats) -> Floats:
+        """The chance of each state, one move after `here`."""
+        return _carry(*self.csr, here, pmf)
 
     def cumulative(self, pmf: Floats) -> Floats:
         """Each state's cdf: a uniform u picks the first move whose entry is above u."""
@@ -63,12 +63,6 @@ class Moves:
 def log(values: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return np.log(values)
-
-
-def log_ratio(pmf: Floats, target: Floats) -> Floats:
-    """ln(pmf / target) for each move; NaN where both are 0."""
-    with np.errstate(invalid="ignore"):
-        return log(pmf) - log(target)
 
 
 def mean(pmf: Floats, values: Floats) -> float:
@@ -109,6 +103,16 @@ def _expect(first: Ints, pmf: Floats, values: Floats) -> Floats:
                 total += pmf[move] * values[move]
         sums[state] = total
     return sums
+
+
+@compiled
+def _carry(first: Ints, heads: Ints, here: Floats, pmf: Floats) -> Floats:
+    there = np.zeros(len(here))
+    for state in range(len(here)):
+        if here[state] > 0:
+            for move in range(first[state], first[state + 1]):
+                there[heads[move]] += here[state] * pmf[move]
+    return there
 
 
 @compiled

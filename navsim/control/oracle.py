@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from navsim.control.moves import Floats
+from navsim.control.compiled import compiled
+from navsim.control.moves import Floats, Ints
 from navsim.control.policy import Lookup, Policy
 from navsim.control.problem import Problem
 
@@ -16,10 +17,10 @@ class Oracle(Policy):
         return self.best.cost()
 
     def pmf(self, k: int) -> Floats:
-        moves = self.problem.moves
-        pmf = np.exp(self.best.log_pmf(k))
-        # With rewards in the millions, h carries enough rounding to show in a row's sum.
-        return pmf / moves.sum_out(pmf)[moves.tails]
+        return _normalised(self.problem.moves.csr[0], self.log_pmf(k))
+
+    def log_pmf(self, k: int) -> Floats:
+        return self.best.log_pmf(k)
 
     def pmfs_by_pick(self, k: int) -> Sequence[Lookup]:
         return [self.best.lookup(k)]
@@ -33,3 +34,17 @@ def oracle(problem: Problem) -> Policy:
     policy = Oracle(problem)
     policy.best.cost()  # refuses a start from which every route is forbidden
     return policy
+
+
+@compiled
+def _normalised(first: Ints, log_pmf: Floats) -> Floats:
+    """With rewards in the millions, h carries enough rounding to show in a row's sum."""
+    pmf = np.empty(len(log_pmf))
+    for state in range(len(first) - 1):
+        total = 0.0
+        for move in range(first[state], first[state + 1]):
+            pmf[move] = np.exp(log_pmf[move])
+            total += pmf[move]
+        for move in range(first[state], first[state + 1]):
+            pmf[move] /= total
+    return pmf

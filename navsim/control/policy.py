@@ -14,7 +14,7 @@ from navsim.control import sampling
 from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound
 from navsim.control.compiled import compiled, in_parallel
-from navsim.control.moves import Floats, Ints, Latest, Moves, log, log_ratio, mean
+from navsim.control.moves import Floats, Ints, Latest, Moves, log, mean
 from navsim.control.problem import Problem
 from navsim.control.soft import SoftValues
 from navsim.errors import InputError
@@ -31,6 +31,7 @@ class Lookup(Protocol):
 class Prices(NamedTuple):
     """What one step's moves cost."""
 
+    pmf: Floats  # (moves,)
     kl: Floats  # (n,): KL(policy ‖ target)
     reward: Floats  # (moves,)
     cost: Floats  # (moves,): ln(policy / target) − reward
@@ -49,6 +50,7 @@ class Policy(ABC):
         self.problem = problem
         self.table: NDArray[Any] = np.zeros((1, problem.moves.state_count), np.uint8)
         self._cdf = Latest(problem.moves.cumulative)
+        self._log, self._log_target = Latest(log), Latest(log)
         self._prices = Latest(partial(_prices, problem.moves))
 
     def __repr__(self) -> str:
@@ -57,6 +59,9 @@ class Policy(ABC):
     @abstractmethod
     def pmf(self, k: int) -> Floats:
         """The probability of each move out of step k."""
+
+    def log_pmf(self, k: int) -> Floats:
+        return self._log(self.pmf(k))
 
     def picks(self, k: int) -> NDArray[Any]:
         """The service at each state (n,), or weights over the services (n, services)."""
@@ -84,12 +89,10 @@ class Policy(ABC):
     def cost(self) -> float:
         """KL(policy ‖ target) − expected reward, exactly. It may be infinite."""
         problem, moves = self.problem, self.problem.moves
-        kl = Latest(moves.kl)
         values = np.zeros(moves.state_count)
         for k in reversed(range(problem.horizon)):
-            pmf = self.pmf(k)
-            ahead = values[moves.heads] - problem.rewards(k)
-            values = kl(pmf, problem.target[k]) + moves.expect(pmf, ahead)
+            prices = self.prices(k)
+            values = prices.kl + moves.expect(prices.pmf, values[moves.heads] - prices.reward)
         return mean(problem.start, values)
 
     @cached_property
@@ -106,11 +109,11 @@ class Policy(ABC):
         """An upper bound on the regret (Proposition 1). It may be infinite."""
         if self.cost == np.inf:
             return np.inf
-        return own_target_bound(self.problem, self.pmf)
+        return own_target_bound(self.problem, self.log_pmf)
 
     def prices(self, k: int) -> Prices:
-        problem = self.problem
-        return self._prices(self.pmf(k), problem.target[k], problem.rewards(k))
+        log_target = self._log_target(self.problem.target[k])
+        return self._prices(self.pmf(k), self.log_pmf(k), log_target, self.problem.rewards(k))
 
     def transition(self, step: int) -> Any:
         """The pmfs of `step` (1..N), as a sparse (states, states) array."""
@@ -122,13 +125,14 @@ class Policy(ABC):
         heads = problem.labels.of_state[moves.heads[shown]]
         return sparse.csr_array((pmf, (moves.tails[shown], heads)), shape=(n, n))
 
-    def forward(self) -> Iterator[tuple[Floats, Floats]]:
-        """For each k: the chance of being in each state, and the pmf out of it."""
+    def forward(self, floor: float = 0.0) -> Iterator[tuple[Floats, Floats]]:
+        """For each k: the chance of each state, or 0 if under `floor`, and the pmf out of it."""
         moves, here = self.problem.moves, self.problem.start
         for k in range(self.problem.horizon):
             pmf = self.pmf(k)
             yield here, pmf
-            here = moves.sum_in(here[moves.tails] * pmf)
+            here = moves.carry(here, pmf)
+            here *= here >= floor
 
     def marginals(self) -> Floats:
         """(N + 1, states): the chance of being in each state at each step."""
@@ -138,14 +142,12 @@ class Policy(ABC):
         for k, (here, pmf) in enumerate(self.forward()):
             chances[k] = problem.by_name(here)
             if k + 1 == problem.horizon:
-                chances[-1] = problem.by_name(moves.sum_in(here[moves.tails] * pmf))
+                chances[-1] = problem.by_name(moves.carry(here, pmf))
         return chances
 
     def regret_at(self, k: int, here: Floats, pmf: Floats) -> Floats:
         """here · KL(pmf ‖ oracle) at each state, for the moves out of step k."""
-        with np.errstate(invalid="ignore"):
-            divergence = self.problem.moves.expect(pmf, log(pmf) - self.best.log_pmf(k))
-            return np.where(here > 0, here * np.maximum(divergence, 0.0), 0.0)
+        return self.best.regret(k, here, pmf, self.log_pmf(k))
 
     def regret_shares(self) -> Floats:
         """(N, states): the regret that arises on leaving each state. Row 0 is step 1."""
@@ -165,9 +167,9 @@ class Policy(ABC):
         problem, moves = self.problem, self.problem.moves
         require_horizon(problem.horizon, moves.state_count, 4)
         best_moves = np.empty((problem.horizon, moves.state_count), np.uint32)
-        ahead, log_of = np.zeros(moves.state_count), Latest(log)
+        ahead = np.zeros(moves.state_count)
         for k in reversed(range(problem.horizon)):
-            ahead = _likeliest(*moves.csr, log_of(self.pmf(k)), ahead, best_moves[k])
+            ahead = _likeliest(*moves.csr, self.log_pmf(k), ahead, best_moves[k])
         ahead += log(problem.start)
         states, path = [int(np.argmax(ahead >= ahead.max() - _ROUTE_TIE))], []
         for row in best_moves:
@@ -202,10 +204,10 @@ class Policy(ABC):
             in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
 
 
-def _prices(moves: Moves, pmf: Floats, target: Floats, rewards: Floats) -> Prices:
-    ratios = log_ratio(pmf, target)
+def _prices(moves: Moves, pmf: Floats, logs: Floats, log_target: Floats, rewards: Floats) -> Prices:
     with np.errstate(invalid="ignore"):
-        return Prices(np.maximum(moves.expect(pmf, ratios), 0.0), rewards, ratios - rewards)
+        ratios = logs - log_target
+        return Prices(pmf, np.maximum(moves.expect(pmf, ratios), 0.0), rewards, ratios - rewards)
 
 
 @compiled

@@ -32,6 +32,10 @@ class Choosing(Policy):
     def pmf(self, k: int) -> Floats:
         return _chosen(self.problem.moves.csr[0], self.problem.stage(k).pmfs, self.picks(k))
 
+    def log_pmf(self, k: int) -> Floats:
+        logs = self._log(self.problem.stage(k).pmfs)
+        return _chosen(self.problem.moves.csr[0], logs, self.picks(k))
+
     def choice(self, step: int, state: Hashable) -> str:
         """The name of the service followed out of `state` at `step` (1..N)."""
         problem = self.problem
@@ -77,7 +81,7 @@ class Selection(Choosing):
     def bound(self) -> float:
         if self.cost == math.inf:
             return math.inf
-        forms = [own_target_bound(self.problem, self.pmf)]
+        forms = [own_target_bound(self.problem, self.log_pmf)]
         if not self.safety.active:
             tasks = [service.task for service in self.problem.services]
             forms += [task_bound(self.problem, task) for task in tasks if task is not None]

@@ -23,6 +23,7 @@ class SoftValues:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._gains = Latest(_gains)
+        self._tilted: tuple[int, Floats] | None = None
         if problem not in _solved:
             _solved[problem] = self._solve()
         self._h = _solved[problem]
@@ -53,8 +54,16 @@ class SoftValues:
 
     def log_pmf(self, k: int) -> Floats:
         """ln of the oracle's probability for each move out of step k."""
-        ahead, here = self._h[k + 1], self._h[k]
-        return _tilt(*self._problem.moves.csr, self._problem.target[k], self._gain(k), ahead, here)
+        last = self._tilted
+        if last is None or last[0] != k:
+            step = (self._problem.target[k], self._gain(k), self._h[k + 1], self._h[k])
+            last = self._tilted = k, _tilt(*self._problem.moves.csr, *step)
+        return last[1]
+
+    def regret(self, k: int, here: Floats, pmf: Floats, log_pmf: Floats) -> Floats:
+        """here · KL(pmf ‖ oracle) at each state. Where the oracle cannot go on, it is infinite."""
+        oracle = (self._gain(k), self._h[k + 1], self._h[k])
+        return _regret(*self._problem.moves.csr, here, pmf, log_pmf, *oracle)
 
     def lookup(self, k: int) -> "Tilted":
         moves = self._problem.moves
@@ -96,6 +105,29 @@ def _step(
                 total += math.exp(gains[move] + ahead[heads[move]] - top)
             top += math.log(total)
         h[state] = top
+
+
+@compiled
+def _regret(
+    first: Ints,
+    heads: Ints,
+    here: Floats,
+    pmf: Floats,
+    log_pmf: Floats,
+    gains: Floats,
+    ahead: Floats,
+    h: Floats,
+) -> Floats:
+    shares = np.zeros(len(h))
+    for state in range(len(h)):
+        if here[state] > 0:
+            total = 0.0
+            for move in range(first[state], first[state + 1]):
+                if pmf[move] > 0:
+                    best = gains[move] + ahead[heads[move]] - h[state]
+                    total += pmf[move] * (log_pmf[move] - best)
+            shares[state] = here[state] * max(total, 0.0) if h[state] > -math.inf else math.inf
+    return shares
 
 
 @compiled

@@ -12,6 +12,7 @@ from navsim.behaviors.course import Course
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.policy import Policy
 from navsim.control.sampling import Streams, draw_starts
+from navsim.memory import collector_paused
 from navsim.simulation.guide import PlanGuide, Ways
 from navsim.simulation.loop import Cars, Traffic
 from navsim.simulation.road import Road
@@ -31,6 +32,7 @@ def finished_states(course: Course, policy: Policy) -> Bools:
     return course.absorbed & (not any(states[course.absorbed].any() for states in distinct))
 
 
+@collector_paused()
 def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
     problem, count = policy.problem, len(streams)
     roads = [Road(move, time) for move, time in enumerate(course.time.tolist())]

@@ -15,6 +15,7 @@ import simpy
 from navsim.control.moves import Floats, Ints
 from navsim.control.policy import Lookup
 from navsim.control.sampling import Streams, uniforms
+from navsim.memory import collector_paused
 from navsim.simulation.guide import Guide
 from navsim.simulation.road import Road
 
@@ -71,6 +72,7 @@ class Traffic:
         self._buffer: list[float] = []
         self._blocks: list[Floats] = []
 
+    @collector_paused()
     def run(
         self, changes: Iterable[Change] = (), *, last_incident: float = 0.0, until: float = math.inf
     ) -> Log:

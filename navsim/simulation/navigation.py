@@ -194,8 +194,9 @@ class Navigator:
         rule, decisions = Rule.of(policy, 0), self.decisions
         if decisions is None:
             return rule
-        kl, reward, cost = (values.data for values in policy.prices(0))
-        regret = policy.regret_at(0, np.ones(len(kl)), policy.pmf(0)).data
+        prices = policy.prices(0)
+        kl, reward, cost = prices.kl.data, prices.reward.data, prices.cost.data
+        regret = policy.regret_at(0, np.ones(len(kl)), prices.pmf).data
 
         def record(state: int, move: int) -> None:
             decisions.extend((kl[state], reward[move], cost[move], regret[state]))

@@ -10,6 +10,7 @@ import networkx as nx
 
 from navsim.behaviors.table import Table
 from navsim.errors import InputError
+from navsim.memory import collector_paused
 from navsim.roads.grid import grid_graph
 from navsim.roads.readers import MapOptions, read_map, standardize
 from navsim.roads.readers.options import refuse_other_settings
@@ -22,6 +23,7 @@ GRID_SPEED = 36.0
 NO_MAP = "tables"
 
 
+@collector_paused()
 def read_roadmap(path: Path, options: MapOptions) -> RoadMap:
     return RoadMap(read_map(path, options))
 

@@ -13,6 +13,8 @@ from navsim.errors import require
 # A leading apostrophe marks text. It is itself marked, so that the marking can be undone.
 _NEEDS_MARK = re.compile(r"[=+\-@\t\r']")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
+_NEEDS_QUOTES = re.compile(r'[,"\n\r]')
+_ROWS_AT_ONCE = 100_000
 TEXT, NODE = "text", "node"
 # From 3.1 on, pandas reads every float exactly without being asked.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -43,26 +45,35 @@ def column_kinds(table: Any) -> dict[str, str]:
     }
 
 
-def _map_distinct(column: Any, convert: Callable[[Any], Any]) -> Any:
+def _map_distinct(column: Any, convert: Callable[[Any], Any], blank: str | None = None) -> Any:
     codes, distinct = pd.factorize(column)
-    converted = np.fromiter([*map(convert, distinct), None], object, len(distinct) + 1)
+    converted = np.fromiter([*map(convert, distinct.tolist()), blank], object, len(distinct) + 1)
     return converted[codes]
 
 
-def _mark(value: Any) -> str:
+def _text_cell(value: Any) -> str:
     text = str(value)
-    return f"'{text}" if _NEEDS_MARK.match(text) and not _NUMBER.fullmatch(text) else text
+    if _NEEDS_MARK.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_table(table: Any, path: Path) -> None:
-    convert = _mark if path.suffix == ".csv" else str
     words = [name for name, kind in column_kinds(table).items() if kind in (TEXT, NODE)]
-    table = table.assign(**{name: _map_distinct(table[name], convert) for name in words})
-    if path.suffix == ".csv":
-        table.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
-    else:
+    if path.suffix != ".csv":
         require("pyarrow", extra="parquet", purpose="Writing Parquet")
-        table.to_parquet(path, index=False)
+        texts = {name: _map_distinct(table[name], str) for name in words}
+        table.assign(**texts).to_parquet(path, index=False)
+        return
+    # Logs repeat few values many times. Spelling each once is several times quicker than to_csv.
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(map(_text_cell, table)) + "\n")
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            columns = [
+                _map_distinct(column, _text_cell if name in words else repr, "").tolist()
+                for name, column in table.iloc[first : first + _ROWS_AT_ONCE].items()
+            ]
+            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
 def read_table(path: Path, kinds: dict[str, str], nodes: dict[str, Any]) -> Any:

@@ -129,5 +129,5 @@ class RouteCounts:
         moves, problem = self._moves[:, order], policy.problem
         log_chance = log(problem.start[problem.moves.tails[moves[0]]])
         for k, row in enumerate(moves):
-            log_chance += log(policy.pmf(k)[row])
+            log_chance += policy.log_pmf(k)[row]
         return moves, self._counts[order], np.exp(log_chance)

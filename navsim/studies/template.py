@@ -51,7 +51,7 @@ nodes = {{ {avoided} = -2.0 }}  # earned at each visit: negative for a place to 
 # per_second = -0.01
 
 [study]
-cars = 1000
+cars = 200  # for each policy; costs and regret are exact at any number
 policies = ["select", "oracle", "only:*"]  # also blend, myopic, random, target
 
 # Every combination of these values is run.

@@ -18,6 +18,8 @@ QUANTILES = np.array([0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975,
 OTHER_ROUTES = "(all others)"
 # Past this, a bar plot of each node's pmf is too large to read.
 MOST_NODES_WITH_PMFS = 49
+# With noise a car may be anywhere, so tables by node and link leave out amounts below this.
+NEGLIGIBLE = 1e-15
 
 
 class TripTables:
@@ -97,16 +99,14 @@ class TripTables:
         for k, state in enumerate(states[:count]):
             out = self._course.moves.out_of(state)
             options.append(np.arange(out.start, out.stop))
-            chances.append(policy.pmf(k)[out])
-            if policy.follows_services:
-                pick = policy.picks(k)[state]
-                # Under a mixture, the service most likely to have made this move.
-                giving = (
-                    pick * [pmf[path[k]] for pmf in self._problem.advice(k)] if pick.ndim else None
-                )
-                services.append(self._services[pick if giving is None else giving.argmax()])
+            pmfs, pick = policy.pmfs_by_pick(k), policy.picks(k)[state]
+            weights = pick if pick.ndim else np.arange(len(pmfs)) == pick
+            giving = weights[:, None] * [[pmf[move] for move in options[-1]] for pmf in pmfs]
+            chances.append(giving.sum(0))
+            # Under a mixture, the service most likely to have made this move.
+            services.append(giving[:, path[k] - out.start].argmax())
         moves, steps = np.array(path[:count], int), np.arange(1, count + 1)
-        service = texts(services) if policy.follows_services else ""
+        service = self._services[services] if policy.follows_services else ""
         rows.add(
             "likely_route",
             {"step": steps, **self._ends(moves), "service": service} | self._roads(moves),
@@ -122,7 +122,8 @@ class TripTables:
         steps = np.arange(1, self._problem.horizon + 1)
         rows.add("regret_by_step", {"step": steps, "regret": exact.regret_by_step})
         regret = self._problem.by_name(exact.regret_by_state)
-        rows.add("regret_by_node", {"node": self._nodes[regret > 0], "regret": regret[regret > 0]})
+        nodes = regret > NEGLIGIBLE
+        rows.add("regret_by_node", {"node": self._nodes[nodes], "regret": regret[nodes]})
 
     def _add_link_use(self, rows: Rows, exact: Expectations, tally: Tally) -> None:
         course, roadmap = self._course, self._course.roadmap
@@ -130,7 +131,7 @@ class TripTables:
             np.bincount(course.links[course.on_road], use[course.on_road], len(roadmap.tails))
             for use in (exact.move_use, tally.move_use)
         )
-        links = np.flatnonzero(uses)
+        links = np.flatnonzero(uses > NEGLIGIBLE)
         ends = {"from": self._nodes[roadmap.tails[links]], "to": self._nodes[roadmap.heads[links]]}
         rows.add(
             "link_use",
@@ -152,7 +153,7 @@ class TripTables:
             np.column_stack([self._problem.by_name(column) for column in by_state.T])
             for by_state in (exact.service_by_state, tally.service_by_state)
         )
-        node, service = np.nonzero(uses)
+        node, service = np.nonzero(uses > NEGLIGIBLE)
         columns = {
             "node": self._nodes[node],
             "service": self._services[service],

@@ -46,7 +46,7 @@ def test_a_guessed_code_page_warns_and_a_stated_one_does_not(file, text, encodin
         (TEXT.encode() + b"\xe9", "line 3: this is not utf-8"),
         (b"PK\x03\x04rest", "Save it as CSV"),
         (bytes(range(256)) * 4, "binary"),
-        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
         (bz2.compress(TEXT.encode())[:-9], "cut short"),
         (TEXT.encode("utf-16")[:-1], "cut short"),
     ],

@@ -144,7 +144,7 @@ def test_every_map_runs_a_trip_and_no_car_breaks_a_rule(networks, tmp_path, patt
     for number, path in enumerate(paths):
         file = tmp_path / f"{number}.toml"
         write_experiment(file, str(path), [])
-        text = file.read_text().replace("cars = 1000", "cars = 100\ndetails = false")
+        text = file.read_text().replace("cars = 200", "details = false\ncars = 100")
         file.write_text(re.sub(r"policies = .*", 'policies = ["select", "target"]', text))
         results = navsim.run(file)
         assert results.summary.arrival.min() > 0.99, path
