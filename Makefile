@@ -8,7 +8,7 @@ run: $(VENV)/.run
 	$(BIN)/navsim reproduce --out out/paper
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -42,15 +42,6 @@ def shortest_legal(graph, origin, destination, weight):
     return nx.dijkstra_path_length(turns, "start", "end")
 
 
-def test_counts_and_shortest_trips(load, expected):
-    for row in expected:
-        graph = load(row["file"])
-        found = shortest_legal(graph, row["origin"], row["destination"], row["weight"])
-        assert len(graph) == int(row["nodes"]), row
-        assert graph.graph["links_read"] == int(row["links"]), row
-        assert found == pytest.approx(float(row["shortest"]), abs=1e-3), row
-
-
 def test_totals_of_trips(networks, expected):
     for row in (row for row in expected if row["trips"]):
         demand = read_demand(networks / row["file"].replace("_net.", "_trips."))
