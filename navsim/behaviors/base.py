@@ -37,6 +37,10 @@ class Situation:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def even_start(self) -> Floats:
+        """The pmf over states that makes each origin as likely as the next."""
+        return np.bincount(self.origins, minlength=self.course.state_count) / len(self.origins)
+
     def allowed(self) -> Bools:
         """The moves onward that cross no more barriers than the way on must."""
         course = self.course

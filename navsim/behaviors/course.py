@@ -142,12 +142,16 @@ class Course:
         """NaN where it is unknown, as it is for a jump."""
         return np.where(self.stays, 0.0, self.on_moves(self.roadmap.length, np.nan))
 
+    @cached_property
+    def _move_index(self) -> tuple[Ints, Ints]:
+        """Each pair of a state and a next node as one number, in order, and its first move."""
+        keys = self.moves.tails * len(self.roadmap.nodes) + self.node_of_state[self.moves.heads]
+        return np.unique(keys, return_index=True)
+
     def find(self, states: Ints, nodes: Ints) -> Ints:
         """The fastest move from each state to each node; −1 where there is none."""
         n = len(self.roadmap.nodes)
-        keys, firsts = np.unique(
-            self.moves.tails * n + self.node_of_state[self.moves.heads], return_index=True
-        )
+        keys, firsts = self._move_index
         places = np.searchsorted(keys, states * n + nodes).clip(max=len(keys) - 1)
         return np.where(keys[places] == states * n + nodes, firsts[places], -1)
 

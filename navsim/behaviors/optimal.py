@@ -2,14 +2,13 @@
 
 from typing import Annotated, Any, ClassVar
 
-import numpy as np
 from pydantic import Field, field_validator
 
 from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation
 from navsim.behaviors.horizon import every_step
 from navsim.behaviors.rewards import Rewards
 from navsim.control.moves import Bools
-from navsim.control.oracle import Oracle
+from navsim.control.oracle import oracle
 from navsim.control.problem import Problem, Task
 from navsim.memory import require_memory
 from navsim.sources import Sources
@@ -52,9 +51,6 @@ class Optimal(Behavior):
             every_step(own_target.pmfs, horizon, f"{situation.where}.target"),
             self.reward.build(situation, horizon, f"{situation.where}.reward"),
         )
-        start = np.bincount(situation.origins, minlength=course.state_count) / len(
-            situation.origins
-        )
-        oracle = Oracle(Problem(course.moves, task.target, [], task.reward, start, course.labels))
-        oracle.best.cost()  # refuses a task that forbids every route
-        return Advice([oracle.pmf(k) for k in range(horizon)], task)
+        start = situation.even_start()
+        best = oracle(Problem(course.moves, task.target, [], task.reward, start, course.labels))
+        return Advice([best.pmf(k) for k in range(horizon)], task)

@@ -51,6 +51,11 @@ def choose_several(what: str, wanted: Iterable[str] | None, known: Iterable[str]
     return [choose(what, name, choices) for name in names or choices]
 
 
+def choose_policy(wanted: str | None, known: Iterable[str]) -> str:
+    """By default `select`, else the first."""
+    return str(choose("policy", wanted, sorted(known, key=lambda name: name != "select")))
+
+
 def is_fleet(results: Results) -> bool:
     return "fleet" in results.run["experiment"]
 
@@ -114,9 +119,7 @@ class Selection:
         return None if rows is None or rows.empty else rows
 
     def policy(self, wanted: str | None) -> str:
-        """By default `select`, else the first."""
-        names = self.summary["policy"].tolist()
-        return str(choose("policy", wanted, sorted(names, key=lambda name: name != "select")))
+        return choose_policy(wanted, self.summary["policy"])
 
     def policies(self, wanted: Iterable[str] | None) -> list[str]:
         return choose_several("policy", wanted, self.summary["policy"])

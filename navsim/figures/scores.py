@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from navsim.figures.means import Means
 from navsim.figures.reading import (
     NothingToDrawError,
-    choose,
+    choose_policy,
     is_fleet,
     measure_label,
     services,
@@ -67,7 +67,7 @@ def regret_and_bound(
     table = summary(results)
     if is_fleet(results):
         raise NothingToDrawError("A fleet has no bound on its regret.")
-    policy = choose("policy", policy, sorted(table["policy"], key=lambda name: name != "select"))
+    policy = choose_policy(policy, table["policy"])
     rows = table[table["policy"] == policy]
     bound, regret = rows["bound"].to_numpy(float), rows["regret"].to_numpy(float)
     drawn = np.isfinite(regret)
@@ -75,7 +75,7 @@ def regret_and_bound(
     if not drawn.any():
         raise NothingToDrawError(f"The regret of {policy} is infinite at every point.")
     right, top = (v.max() if (v > 1e-9).any() else 1.0 for v in (bound[finite], regret[drawn]))
-    look = policy_look(str(policy), services(results))
+    look = policy_look(policy, services(results))
     dots = look.line(linestyle="", marker="o", mfc="none", mew=0.6, markersize=3.5, clip_on=False)
     with drawing(ax) as ax:
         ax.plot(bound[finite], regret[finite], gid="finite", in_layout=False, **dots)

@@ -14,6 +14,7 @@ from navsim.figures.reading import (
     CONNECTED,
     NothingToDrawError,
     choose,
+    choose_policy,
     choose_several,
     measure_label,
     services,
@@ -107,7 +108,7 @@ def heat_map(
     across: str = choose("swept setting", x, (key for key in keys if key != y))
     up: str = choose("swept setting", y, (key for key in keys if key != across))
     means = Means(results, measure, [across, up], at)
-    policy = choose("policy", policy, sorted(means.rows["policy"], key=lambda p: p != "select"))
+    policy = choose_policy(policy, means.rows["policy"])
     rows = means.rows[means.rows["policy"] == policy]
     columns, lines = _values(results, across), _values(results, up)
     cells = np.full((len(lines), len(columns)), np.nan)

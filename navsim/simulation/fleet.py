@@ -86,13 +86,11 @@ class Scene:
 def _steps_and_exits(
     log: Log, ends: Floats, pulled_over: dict[tuple[int, int], float]
 ) -> tuple[Ints, Floats]:
-    order = np.argsort(log.car, kind="stable")
-    made = np.bincount(log.car, minlength=len(ends))
-    firsts = np.cumsum(made) - made
-    step, left = np.empty(len(order), int), np.empty(len(order))
-    step[order] = np.arange(len(order)) - firsts[log.car[order]]
+    order, step, last_rows = log.by_car()
+    left = np.empty(len(order))
     left[order[:-1]] = log.time[order[1:]]
-    left[order[(firsts + made - 1)[made > 0]]] = ends[made > 0]
+    left[last_rows] = ends[log.car[last_rows]]
+    firsts = np.searchsorted(log.car[order], np.arange(len(ends)))
     for (car, steps_made), time in pulled_over.items():
         if steps_made:
             left[order[firsts[car] + steps_made - 1]] = time

@@ -41,17 +41,15 @@ def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
     traffic = Traffic(Cars(np.zeros(count), origins, [guide] * count, streams), problem.horizon)
     log = traffic.run()
 
-    order = np.argsort(log.car, kind="stable")
-    car, made = log.car[order], np.bincount(log.car, minlength=count)
-    step = np.arange(len(car)) - (np.cumsum(made) - made)[car]
+    _, step, last_rows = log.by_car()
     last = origins.copy()
-    last[made > 0] = course.moves.heads[log.road[order][np.cumsum(made)[made > 0] - 1]]
+    last[log.car[last_rows]] = course.moves.heads[log.road[last_rows]]
     # The destination's only move is to stay.
     moves = np.tile(course.moves.first[last], (problem.horizon, 1))
     services = np.zeros_like(moves)
     times = np.tile(traffic.ends, (problem.horizon + 1, 1))
-    moves[step, car], services[step, car] = log.road[order], log.service[order]
-    times[step, car] = log.time[order]
+    moves[step, log.car], services[step, log.car] = log.road, log.service
+    times[step, log.car] = log.time
     return Journeys(moves, services, times)
 
 

@@ -55,6 +55,13 @@ class Log(NamedTuple):
     road: Ints
     service: Ints
 
+    def by_car(self) -> tuple[Ints, Ints, Ints]:
+        """The rows car by car; each row's step, from 0; and the last row of each car that moved."""
+        order, made = np.argsort(self.car, kind="stable"), np.bincount(self.car)
+        ends, step = np.cumsum(made), np.empty(len(order), int)
+        step[order] = np.arange(len(order)) - np.repeat(ends - made, made)
+        return order, step, order[ends[made > 0] - 1]
+
 
 class Traffic:
     def __init__(self, cars: Cars, most_steps: int) -> None:

@@ -38,9 +38,7 @@ class Destination:
 
     @cached_property
     def start(self) -> Floats:
-        situation = self.situation
-        counts = np.bincount(situation.origins, minlength=situation.course.state_count)
-        return np.asarray(counts / counts.sum())
+        return self.situation.even_start()
 
 
 @dataclass(frozen=True)

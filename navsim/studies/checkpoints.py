@@ -21,7 +21,7 @@ class Checkpoints:
         self._folder = workspace / f"points-{fingerprint}"
 
     def save(self, number: int, result: PointResult) -> None:
-        arrays: dict[str, Any] = {}
+        arrays = []
         columns: list[tuple[str, str, list[Any] | None]] = []
         for table, held in result.tables.items():
             for name, values in held.items():
@@ -30,10 +30,10 @@ class Checkpoints:
                     codes: dict[Any, int] = {}
                     values = np.array([codes.setdefault(v, len(codes)) for v in values], np.int32)
                     distinct = [encode_id(value) for value in codes]
-                arrays[str(len(columns))] = values
+                arrays.append(values)
                 columns.append((table, name, distinct))
         # One block of bytes: hundreds of small zip members would take longer than the point did.
-        layout = [(array.dtype.str, array.nbytes) for array in arrays.values()]
+        layout = [(array.dtype.str, array.nbytes) for array in arrays]
         facts = {
             "columns": columns,
             "layout": layout,
@@ -44,7 +44,7 @@ class Checkpoints:
         partial = self._folder / f"{number}.{os.getpid()}.partial"
         with zipfile.ZipFile(partial, "w") as archive:
             archive.writestr("facts.json", json.dumps(facts))
-            archive.writestr("columns.bin", b"".join(array.tobytes() for array in arrays.values()))
+            archive.writestr("columns.bin", b"".join(array.tobytes() for array in arrays))
         partial.replace(self._folder / f"{number}.zip")
 
     def load(self) -> dict[int, PointResult]:

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from navsim.behaviors.assembly import Perturb
-from navsim.behaviors.base import AnyBehavior
+from navsim.behaviors.base import AnyBehavior, Behavior
 from navsim.behaviors.rewards import Rewards
 from navsim.control.arrays import SUM_TOLERANCE
 from navsim.control.registry import ONLY, POLICIES
@@ -221,8 +221,12 @@ class Experiment(Settings):
 
     def plain(self) -> dict[str, Any]:
         """Every setting, defaults included, as JSON can hold it."""
-        data: dict[str, Any] = plain_value(self.model_dump(by_alias=True, exclude_none=True))
+        data: dict[str, Any] = plain_value(self)
         return data
+
+    def behavior_parts(self) -> list[Behavior]:
+        """The target, the services, and every behavior nested in them."""
+        return [part for behavior in [self.target, *self.services] for part in behavior.parts()]
 
     def offered(self) -> list[str]:
         names, wanted = [str(service.name) for service in self.services], self.study.services

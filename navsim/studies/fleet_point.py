@@ -130,9 +130,7 @@ def _capacity_and_storage(
 def _require_timeless(experiment: Experiment, study: Study, point: Point) -> None:
     """A horizon that recedes has no step 2, so nothing may depend on the step."""
     roadmap = study.variants[point.combination].network.roadmap
-    parts = [
-        part for behavior in study.recipe(point).behaviors().values() for part in behavior.parts()
-    ]
+    parts = experiment.behavior_parts()
     for reward in [experiment.reward, *(p.reward for p in parts if isinstance(p, Optimal))]:
         items = reward.items(roadmap, study.sources, "reward")
         if any((item.first, item.last) != (1, math.inf) for item in items):

@@ -72,8 +72,7 @@ def make_roadmap(experiment: Experiment, sources: Sources, graph: Any) -> RoadMa
 
 
 def _from_tables(experiment: Experiment, sources: Sources) -> RoadMap:
-    behaviors = [experiment.target, *experiment.services]
-    tables = [part for b in behaviors for part in b.parts() if isinstance(part, Table)]
+    tables = [part for part in experiment.behavior_parts() if isinstance(part, Table)]
     if not tables or experiment.fleet:
         raise InputError(
             'The experiment has no map. Add [map] with file = "..." or grid = [5, 5], or in '

@@ -162,7 +162,7 @@ class Study:
         """Read every file and check every name, so that no point fails for either."""
         behaviors = [experiment.target, *experiment.services]
         experiment.reward.load(self.sources)
-        for part in (part for behavior in behaviors for part in behavior.parts()):
+        for part in experiment.behavior_parts():
             part.load(self.sources)
         mapped = graph is not None or experiment.map.file or experiment.map.grid
         map_key = repr(experiment.map) + ("" if mapped else repr(behaviors))

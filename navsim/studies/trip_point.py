@@ -44,7 +44,7 @@ def set_up(study: Study, point: Point) -> tuple[Situation, Problem]:
         raise InputError(f"The trip starts and ends at {name!r}. Change one end.")
     jumps = None
     if settings.jumps:
-        parts = [part for behavior in recipe.behaviors().values() for part in behavior.parts()]
+        parts = variant.experiment.behavior_parts()
         ends = [tuple(map(roadmap.lookup, pair)) for p in parts for pair in p.pairs(study.sources)]
         jumps = np.array([pair for pair in ends if None not in pair], int).reshape(-1, 2)
     course = Course(variant.network, trip.destination, absorb=absorb, jumps=jumps)
