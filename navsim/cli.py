@@ -89,7 +89,7 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
         terminal.show_table(paper.printed_comparison(results))
     terminal.tell("note", results.notes)
     terminal.tell("warning", api.warnings_of(results))
-    print(f"Tables and figures are in {saved}")
+    print(f"Results are in {saved}")
     if results.run["failed"]:
         raise typer.Exit(SOME_FAILED)
 

@@ -1,5 +1,6 @@
 """The base of every group of settings: frozen, strict, and helpful about unknown keys."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
 
@@ -13,6 +14,8 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
+
+CLOCK_TIME_MEND = "Give seconds from 0: 08:30 is 1800 if the run begins at 08:00."
 
 Part = TypeVar("Part", bound="Settings")
 
@@ -61,4 +64,8 @@ def _describe(fault: Mapping[str, Any], data: Any) -> str:
         return f"{place} is missing. Add it."
     if fault["type"] == "value_error":
         return f"{place}: {message}" if place else str(message)
+    if fault["type"] == "list_type" and isinstance(data, Mapping):
+        return f"{place} is a list of tables. Head each with double brackets: [[{place}]]."
+    if fault["type"] == "float_type" and re.search(r"\d:\d\d", str(data)):
+        return f"{place} = {data} is a clock time. {CLOCK_TIME_MEND}"
     return f"{place} = {fault['input']!r}: {message.replace('Input should', 'this should')}."

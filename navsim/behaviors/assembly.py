@@ -27,6 +27,11 @@ class Perturb(Settings):
     reward: NonNegative = 0.0
 
 
+def by_place(target: Behavior, services: Sequence[Behavior]) -> dict[str, Behavior]:
+    """By their place in the experiment, as messages name it."""
+    return {"target": target} | {f"services.{service.name}": service for service in services}
+
+
 @dataclass(frozen=True)
 class Recipe:
     target: Behavior
@@ -37,8 +42,7 @@ class Recipe:
     seed: Sequence[int]
 
     def behaviors(self) -> dict[str, Behavior]:
-        """By their place in the experiment."""
-        return {"target": self.target} | {f"services.{s.name}": s for s in self.services}
+        return by_place(self.target, self.services)
 
     def generate(self, where: str, behavior: Behavior, situation: Situation) -> Advice:
         advice = behavior.generate(replace(situation, where=where))

@@ -103,12 +103,12 @@ class Behavior(Settings):
             if isinstance(value, Behavior):
                 yield from value.parts()
 
-    def tastes(self, inherited: dict[str, Any] | None = None) -> Iterator[Taste]:
+    def tastes(self, where: str, inherited: dict[str, Any] | None = None) -> Iterator[Taste]:
         avoid = (inherited or {}) | self.avoid
-        yield getattr(self, "weight", "time"), avoid
-        for _, value in self:
+        yield where, getattr(self, "weight", "time"), avoid
+        for key, value in self:
             if isinstance(value, Behavior):
-                yield from value.tastes(avoid)
+                yield from value.tastes(f"{where}.{key}", avoid)
 
     def generate(self, situation: Situation) -> Advice:
         course = situation.course

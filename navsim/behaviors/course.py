@@ -13,8 +13,8 @@ from navsim.roads.legal import LegalMoves
 from navsim.roads.paths import Paths
 
 NO_LINK = -1
-# A weight, and the links to avoid: what decides the best of parallel links.
-Taste = tuple[str, Mapping[str, Any]]
+# A behavior's place, its weight and the links it avoids: what decides the best of parallel links.
+Taste = tuple[str, str, Mapping[str, Any]]
 
 
 class Network:
@@ -30,15 +30,15 @@ class Network:
         self._avoided: dict[str, Bools] = {}
         group = legal.tails * len(legal.node_of_state) + legal.heads
         self.kept = np.zeros(len(group), bool)
-        for weight, avoid in [("time", {}), *tastes]:
-            costs = self.roadmap.weight(weight, "weight")[legal.links]
-            order = np.lexsort((costs, self.avoided(avoid)[legal.links], group))
+        for where, weight, avoid in [("map", "time", {}), *tastes]:
+            costs = self.roadmap.weight(weight, f"{where}.weight")[legal.links]
+            order = np.lexsort((costs, self.avoided(avoid, f"{where}.avoid")[legal.links], group))
             self.kept[order[np.unique(group[order], return_index=True)[1]]] = True
         self._group = group
 
-    def avoided(self, avoid: Mapping[str, Any]) -> Bools:
+    def avoided(self, avoid: Mapping[str, Any], where: str = "avoid") -> Bools:
         if repr(avoid) not in self._avoided:
-            self._avoided[repr(avoid)], complaints = matching_links(self.roadmap, avoid, "avoid")
+            self._avoided[repr(avoid)], complaints = matching_links(self.roadmap, avoid, where)
             self.warnings += complaints
         return self._avoided[repr(avoid)]
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from navsim.errors import InputError, some, suggest
 from navsim.figures.style import ONLY
-from navsim.studies.results import Results
+from navsim.studies.results import BY_GROUP, Results
 from navsim.studies.sweep import column
 
 CONNECTED = "fleet.connected"
@@ -185,4 +185,6 @@ def service_label(name: str) -> str:
 def measure_label(measure: str) -> str:
     if measure.startswith("visit:"):
         return f"chance of visiting node {measure.removeprefix('visit:')}"
+    if measure.startswith(BY_GROUP):
+        return f"travel time under {measure.removeprefix(BY_GROUP)} (s)"
     return _MEASURES.get(measure, measure)

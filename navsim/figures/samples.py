@@ -31,6 +31,9 @@ def cost_distribution(
     policies = selection.policies(policies)
     cars = selection.any_rows("cars")
     table = selection.rows("quantiles") if cars is None else cars
+    if mixed := policies == ["mixed"]:
+        table = table.assign(policy=table["follows"])
+        policies = sorted(table["policy"].unique())
     with drawing(ax) as ax:
         entries, count = [], 0
         for index, policy in enumerate(policies):
@@ -53,12 +56,14 @@ def cost_distribution(
                     ax.plot(x, y, drawstyle="steps-post", markevery=every, **line)
                 if len(values) < count:
                     note = f" ({count - len(values):,} {'not arrived' if fleet else 'infinite'})"
+            note = f", {count:,} cars{note}" if mixed else note
             entries.append((look.handle(mfc="none", mew=0.9), policy + note))
         ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
         ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
         title = (
             f"All {count:,} cars, connected or not" if fleet else f"{count:,} cars for each policy"
         )
+        title = "The cars of one run, by what they follow" if mixed else title
         title = f"Quantiles of {title}, joined by straight lines" if cars is None else title
         return caption(ax, [title, selection.where], entries)
 

@@ -17,7 +17,7 @@ from navsim.files.numerals import decimal_mark, has_thousands, is_number, parse_
 from navsim.files.rows import DELIMITERS, Row, first_rows, is_comment, split_rows
 from navsim.files.text import read_text_and_notes
 from navsim.files.units import looks_like_unit, squeeze
-from navsim.settings import Settings
+from navsim.settings import CLOCK_TIME_MEND, Settings
 
 NO_VALUE = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None"})
 
@@ -114,6 +114,8 @@ class Table:
             return default
         if not cell:
             raise ValueError("is blank. Fill it in, or delete the row.")
+        if column in ("start", "end") and ":" in cell:
+            raise ValueError(f"is a clock time. {CLOCK_TIME_MEND}")
         if column == "probability" and (cell.endswith("%") or self.units.get(column) == "%"):
             value = parse_number(cell.removesuffix("%").strip(), mark) / 100
         else:

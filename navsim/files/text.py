@@ -25,6 +25,7 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF document. Check the path",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Run: git lfs pull",
 }
+_MEND = "Save it as UTF-8. For a map or a table, the setting `encoding` also serves."
 _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874"),
     *("cp932", "euc_jp", "gb18030", "big5", "cp949", "cp850", "mac_roman"),
@@ -53,8 +54,7 @@ def read_text_and_notes(path: Path, encoding: str | None) -> tuple[str, list[str
     if chosen is None and not _is_mostly_utf8(content):
         chosen = _guess_code_page(content, path)
         notes.append(
-            f"{path.name} is not UTF-8, and is read as {chosen}. "
-            "If names look wrong, set `encoding` or save the file as UTF-8."
+            f"{path.name} is not UTF-8, and is read as {chosen}, which is a guess. {_MEND}"
         )
     # A last Ctrl-Z ends DOS files; byte-order marks turn up inside files that were joined.
     text = _decode(content, chosen or "utf-8", path).replace("\ufeff", "").rstrip("\x1a")
@@ -105,10 +105,7 @@ def _guess_code_page(content: bytes, path: Path) -> str:
     words = b" ".join([cell for cell in cells if not cell.isascii()][:2000])
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     if best is None:
-        raise InputError(
-            f"{path} is binary data, or text in an unknown encoding. "
-            "Save it as UTF-8, or set `encoding`."
-        )
+        raise InputError(f"{path} is binary data, or text in an unknown encoding. {_MEND}")
     return best.encoding
 
 
@@ -118,8 +115,7 @@ def _decode(content: bytes, encoding: str, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}: this is not {encoding} text, or is cut short. "
-            "Save it as UTF-8, or set `encoding` to the one it has."
+            f"{path}, line {line}: this is not {encoding} text, or is cut short. {_MEND}"
         ) from None
     except (LookupError, ValueError):
         raise InputError(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,7 +75,13 @@ class RoadMap:
 
     def lookup(self, name: object) -> int | None:
         """The index of the node that is written like `name`: 24 finds "24"."""
-        return self._by_text.get(str(name))
+        index = self._by_text.get(str(name))
+        return self._by_composed_text.get(normalize("NFC", str(name))) if index is None else index
+
+    @cached_property
+    def _by_composed_text(self) -> dict[str, int]:
+        """Some systems save é as one character, and others as two."""
+        return {normalize("NFC", text): index for text, index in self._by_text.items()}
 
     def node(self, name: object, where: str) -> int:
         index = self.lookup(name)

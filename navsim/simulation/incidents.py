@@ -6,7 +6,7 @@ from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from navsim.control.moves import Ints
 from navsim.roads.choosing import LinkSet
@@ -31,6 +31,13 @@ class Incident(LinkSet):
 
     def names_links_otherwise(self) -> bool:
         return self.node is not None
+
+    @field_validator("capacity_factor", mode="before")
+    @classmethod
+    def _some_capacity(cls, factor: object) -> object:
+        if factor == 0:
+            raise ValueError("a road with no capacity is closed. Write closed = true.")
+        return factor
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:

@@ -8,7 +8,8 @@ from navsim.control.moves import Floats, Ints
 from navsim.errors import InputError, refuse
 from navsim.files import TableOptions
 from navsim.memory import require_memory
-from navsim.roads.readers import read_demand
+from navsim.roads.readers import Demand, read_demand
+from navsim.roads.readers.draft import count
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import Sources
 from navsim.studies.experiment import FleetSettings
@@ -22,6 +23,7 @@ class Flows(NamedTuple):
     cars: Floats
     start: Floats
     end: Floats
+    notes: list[str]
 
 
 def load_demand(fleet: FleetSettings, roadmap: RoadMap, sources: Sources) -> Flows:
@@ -57,4 +59,20 @@ def load_demand(fleet: FleetSettings, roadmap: RoadMap, sources: Sources) -> Flo
     )
     # Sorted, so that no car's random stream depends on the order of the file's rows.
     order = np.lexsort((cars, end, start, destinations, origins))
-    return Flows(origins[order], destinations[order], cars[order], start[order], end[order])
+    notes = _window_notes(fleet, demand)
+    return Flows(origins[order], destinations[order], cars[order], start[order], end[order], notes)
+
+
+def _window_notes(fleet: FleetSettings, demand: Demand) -> list[str]:
+    notes = [
+        f"fleet.{name} has no effect, since every row of {fleet.demand} has its own."
+        for name in ("start", "end")
+        if getattr(fleet, name) != FleetSettings.model_fields[name].default
+        and not np.isnan(getattr(demand, name)).any()
+    ]
+    if open_ended := int((~np.isnan(demand.start) & np.isnan(demand.end)).sum()):
+        notes.append(
+            f"In {count(open_ended, 'row')} with a start and no end, cars leave from that start "
+            f"until fleet.end, {fleet.end:g} s. For one moment, give an end equal to the start."
+        )
+    return notes

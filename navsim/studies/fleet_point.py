@@ -50,12 +50,23 @@ def run_fleet_point(study: Study, point: Point) -> PointResult:
     most_steps = fleet.most_moves or max(10 * longest, 1000)
     until = fleet.until or float(scene.depart[-1]) + _WEEK
     rows = Rows(point=point.number)
-    tables = FleetTables(scene, fleet.interval, result)
+    tables = FleetTables(scene, fleet, result)
     tables.add_inputs(rows)
     logging = experiment.study.logs(point.number)
+    outcome, clock = None, 0.0
     for name, follows in runs.items():
-        outcome = scene.run(follows.tolist(), most_steps=most_steps, until=until, logging=logging)
+        if outcome is None or connected.any():  # else every policy has the same run
+            outcome = scene.run(
+                follows.tolist(), most_steps=most_steps, until=until, logging=logging
+            )
         tables.add_run(rows, name, follows, connected, outcome, details=experiment.study.details)
+        clock = max(clock, outcome.clock)
+    result.warnings += [
+        f"incidents[{number}] meets no car: it lies outside the time in which they drive. Its "
+        "start and end are seconds on the same clock as the demand's."
+        for number, incident in enumerate(experiment.incidents, start=1)
+        if incident.start > clock or (incident.end is not None and incident.end < scene.depart[0])
+    ]
     result.tables = rows.tables()
     return result
 

@@ -12,6 +12,8 @@ from navsim.memory import require_memory
 from navsim.simulation.fleet import Outcome, Scene
 from navsim.simulation.loop import Status
 from navsim.simulation.navigation import DECISION_COLUMNS
+from navsim.studies.experiment import FleetSettings
+from navsim.studies.results import BY_GROUP
 from navsim.studies.rows import PointResult, Rows, texts
 
 STATUS_NAMES = texts([status.name.lower().replace("_", " ") for status in Status])
@@ -21,8 +23,9 @@ _DECIMALS = 8
 
 
 class FleetTables:
-    def __init__(self, scene: Scene, interval: float, result: PointResult) -> None:
-        self._scene, self._interval, self._warnings = scene, interval, result.warnings
+    def __init__(self, scene: Scene, fleet: FleetSettings, result: PointResult) -> None:
+        self._scene, self._interval, self._warnings = scene, fleet.interval, result.warnings
+        self._mixed = fleet.shares is not None
         self._roadmap = scene.network.roadmap
         self._nodes = name_array(self._roadmap.nodes)
 
@@ -56,7 +59,12 @@ class FleetTables:
         rows, log = rows.keyed(policy=policy), outcome.log
         cars = self._cars(follows, connected, outcome)
         rows.add("cars", cars)
-        rows.add("summary", self._summary(cars, outcome))
+        policies, group = np.unique(follows.astype(str), return_inverse=True)
+        policies, summary = policies.astype(object), self._summary(cars, outcome)
+        for index, name in enumerate(policies if self._mixed else ()):
+            own = (group == index) & (outcome.status == Status.ARRIVED)
+            summary[BY_GROUP + name] = _mean(cars["travel_time"][own])
+        rows.add("summary", summary)
         self._warn(policy, outcome)
         rings = texts(
             [
@@ -70,7 +78,6 @@ class FleetTables:
                 {"time": np.array([t for t, _ in outcome.gridlocks], float), "ring": rings},
             )
 
-        policies, group = np.unique(follows, return_inverse=True)
         services = self._service_names(policies)
         if details and len(log.car):
             rows.add("link_intervals", self._link_intervals(outcome))

@@ -46,7 +46,14 @@ def open_experiment(given: Given) -> Opened:
         return _open_run(path / MANIFEST if path.is_dir() else path)
     try:
         data = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (tomllib.TOMLDecodeError, RecursionError, InputError) as error:
+        if ".toml" not in path.name.lower():
+            raise InputError(
+                f"{path} is not an experiment in TOML ({error}). If it is a map, write an "
+                f'experiment for it with: navsim init trip.toml --map "{path}"'
+            ) from None
+        if isinstance(error, InputError):
+            raise
         raise InputError(
             f"{path} is not valid TOML: {error}. Write text in straight quotes, numbers with a "
             "decimal point, and paths with / rather than \\."

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from navsim.studies.intervals import Mean, with_interval
+from navsim.studies.results import BY_GROUP
 
+LOW_ARRIVAL = 0.99
 TRIP_MEASURES = ("cost", "regret", "bound", "arrival", "time", "distance", "switches")
 FLEET_MEASURES = (
     "travel_time",
@@ -28,7 +30,8 @@ def overview(summary: Any, swept: list[str], *, fleet: bool, random_trips: bool)
     The other is averaged first, since its values are not independent.
     """
     wanted = FLEET_MEASURES if fleet else TRIP_MEASURES
-    measures = [c for c in wanted if c in summary] + [c for c in summary if c.startswith("visit:")]
+    measures = [c for c in wanted if c in summary]
+    measures += [c for c in summary if c.startswith(("visit:", BY_GROUP))]
     unit = "trip" if random_trips and summary["trip"].nunique() > 1 else "replication"
     groups = summary.groupby(swept, sort=False) if swept else [((), summary)]
     rows = []
@@ -49,10 +52,10 @@ def overview(summary: Any, swept: list[str], *, fleet: bool, random_trips: bool)
                         "policy": policy,
                         "measure": measure,
                     }
-                    row |= with_interval("mean", mean.interval()) | {
-                        "n": mean.count,
-                        "versus": versus,
-                    }
+                    interval = mean.interval()
+                    if measure == "arrival" or measure.startswith("visit:"):
+                        interval = tuple(np.clip(interval, 0, 1))
+                    row |= with_interval("mean", interval) | {"n": mean.count, "versus": versus}
                     paired_interval = (0.0, math.nan, math.nan)
                     if policy != versus:
                         paired_interval = _over_units(paired[known], units[own][known]).interval()

@@ -4,11 +4,14 @@ import math
 import re
 from typing import Any, NamedTuple
 
-from navsim.studies.results import Results
+from navsim.studies.overview import LOW_ARRIVAL
+from navsim.studies.results import BY_GROUP, Results
 
 _TRIP_COLUMNS = ("cost", "regret", "bound", "arrival", "time")
 _FLEET_COLUMNS = ("travel_time", "delay", "arrival", "gridlocks")
 _TITLES = {"time": "time (s)", "travel_time": "travel time (s)", "delay": "delay (s)"}
+_MOST_DECIMALS = 4
+_ROWS_ON_A_PAGE = 40
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -16,7 +19,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    '"': "''",
+    '"': r"{\ttfamily\char34}",
     # At the start of a row, these would be read as part of the \\ before them.
     "[": "{[}",
     "*": "{*}",
@@ -30,7 +33,7 @@ class Printed(NamedTuple):
     caption: str
 
 
-def number(value: float, decimals: int = 4) -> str:
+def number(value: float, decimals: int = _MOST_DECIMALS) -> str:
     if math.isnan(value):
         return ""
     if abs(value) >= 1e9 and math.isfinite(value):
@@ -39,8 +42,26 @@ def number(value: float, decimals: int = 4) -> str:
 
 
 def _with_interval(mean: float, low: float, high: float, decimals: int) -> str:
-    half = f" ± {number((high - low) / 2, decimals)}" if math.isfinite(high - low) else ""
-    return number(mean, decimals) + half
+    # A share's interval is cut off at 0 and 1, so one side may be the shorter.
+    half = max(high - mean, mean - low)
+    return number(mean, decimals) + (f" ± {number(half, decimals)}" if math.isfinite(half) else "")
+
+
+def _decimals(measure: str, rows: Any) -> int:
+    """Enough for two digits of the narrowest interval: more would be noise."""
+    if measure in _TITLES or measure == "gridlocks" or measure.startswith(BY_GROUP):
+        return 1
+    halves = (rows["mean_hi"] - rows["mean_lo"]) / 2
+    least = halves[halves > 1e-9].min()
+    if not math.isfinite(least):
+        return _MOST_DECIMALS
+    return min(max(1 - math.floor(math.log10(least)), 1), _MOST_DECIMALS)
+
+
+def _title(measure: str) -> str:
+    if measure.startswith(BY_GROUP):
+        return f"{measure.removeprefix(BY_GROUP)} (s)"
+    return _TITLES.get(measure, measure)
 
 
 def printed_summary(results: Results) -> Printed:
@@ -51,11 +72,14 @@ def printed_summary(results: Results) -> Printed:
     measures = [
         m for m in (_FLEET_COLUMNS if fleet else _TRIP_COLUMNS) if m in set(overview["measure"])
     ]
+    groups = [m for m in overview["measure"].unique() if m.startswith(BY_GROUP)]
+    measures += groups
+    decimals = {m: _decimals(m, rows) for m, rows in overview.groupby("measure")}
     cells: dict[tuple[Any, ...], dict[str, str]] = {}
     columns = overview[[*keys, "measure", "mean", "mean_lo", "mean_hi"]]
     for *key, measure, mean, low, high in columns.itertuples(index=False):
-        decimals = 1 if measure in _TITLES or measure == "gridlocks" else 4
-        cells.setdefault(tuple(key), {})[measure] = _with_interval(mean, low, high, decimals)
+        cell = _with_interval(mean, low, high, decimals[measure])
+        cells.setdefault(tuple(key), {})[measure] = cell
 
     caption = "Means over the cars that arrived." if fleet else "Exact values."
     if len(summary) > len(cells):
@@ -64,11 +88,15 @@ def printed_summary(results: Results) -> Printed:
         for *key, mean, low, high in summary[
             [*keys, "mc_cost", "mc_cost_lo", "mc_cost_hi"]
         ].itertuples(index=False):
-            cells[tuple(key)]["sampled cost"] = _with_interval(mean, low, high, 4)
+            cells[tuple(key)]["sampled cost"] = _with_interval(mean, low, high, _MOST_DECIMALS)
         measures.append("sampled cost")
         caption = "Exact values, but for the sampled cost; ± is half of its 95% interval."
+    if groups:
+        caption += " The last columns give the travel time of the cars that follow each policy."
+    if not fleet and (summary["arrival"] < LOW_ARRIVAL).any():
+        caption += " Cars that do not arrive count with all their steps."
     rows = [[*map(str, key), *(row.get(m, "") for m in measures)] for key, row in cells.items()]
-    return Printed([*keys, *(_TITLES.get(m, m) for m in measures)], rows, len(keys), caption)
+    return Printed([*keys, *map(_title, measures)], rows, len(keys), caption)
 
 
 def markdown(table: Printed) -> str:
@@ -92,15 +120,17 @@ def latex(table: Printed) -> str:
         return " & ".join([*map(text, cells[:words]), *map(maths, cells[words:])]) + r" \\"
 
     alignment = "l" * table.words + "r" * (len(table.headers) - table.words)
+    long = len(table.rows) > _ROWS_ON_A_PAGE
+    kind, packages = ("longtable", "booktabs,longtable") if long else ("tabular", "booktabs")
     lines = [
-        rf"% Needs \usepackage{{booktabs}}. {table.caption.replace('±', 'The number after pm')}",
-        rf"\begin{{tabular}}{{{alignment}}}",
+        rf"% Needs \usepackage{{{packages}}}. " + table.caption.replace("±", r"$\pm$"),
+        rf"\begin{{{kind}}}{{{alignment}}}",
         r"\toprule",
         line(table.headers, len(table.headers)),
-        r"\midrule",
+        r"\midrule\endhead" if long else r"\midrule",
         *(line(row, table.words) for row in table.rows),
         r"\bottomrule",
-        r"\end{tabular}",
+        rf"\end{{{kind}}}",
     ]
     return "\n".join(lines) + "\n"
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from navsim.errors import InputError, suggest
 
+BY_GROUP = "travel_time:"  # starts a measure's name; the policy that its cars follow ends it
 _NEED_CARS = r"cars|steps|routes|quantiles|convergence|differences"
 _NEED_DETAILS = r"(likely|regret|service|link)_.*|routes|quantiles|convergence|rewards|pmfs"
 

@@ -13,7 +13,7 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 import navsim
-from navsim.behaviors.assembly import Recipe
+from navsim.behaviors.assembly import Recipe, by_place
 from navsim.behaviors.course import Network
 from navsim.behaviors.table import Table
 from navsim.control.registry import ONLY
@@ -172,7 +172,11 @@ class Study:
             self.notes += roadmap.notes
             self.warnings += roadmap.warnings
         legal = self._shared[map_key]
-        tastes = [taste for behavior in behaviors for taste in behavior.tastes()]
+        tastes = [
+            taste
+            for where, behavior in by_place(experiment.target, experiment.services).items()
+            for taste in behavior.tastes(where)
+        ]
         if (key := map_key + repr(tastes)) not in self._shared:
             self._shared[key] = Network(legal, tastes)
             self.warnings += self._shared[key].warnings
@@ -182,7 +186,9 @@ class Study:
                 self._shared[key] = list_trips(experiment.trip, legal, experiment.seed, self.notes)
             trips = self._shared[key]
         if experiment.fleet:
-            load_demand(experiment.fleet, roadmap, self.sources)
+            self.notes += load_demand(experiment.fleet, roadmap, self.sources).notes
+        elif experiment.reward.live or any(service.live for service in experiment.services):
+            self.notes.append("`live` has no effect on a [trip], whose roads are empty.")
         experiment.reward.items(roadmap, self.sources, "reward")
         for number, incident in enumerate(experiment.incidents, start=1):
             incident.link_indices(roadmap, f"incidents[{number}]")

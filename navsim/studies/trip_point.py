@@ -18,12 +18,12 @@ from navsim.simulation.lone import SAMPLERS
 from navsim.studies.exact import Expectations
 from navsim.studies.intervals import Mean, with_interval
 from navsim.studies.maps import NO_MAP
+from navsim.studies.overview import LOW_ARRIVAL
 from navsim.studies.rows import PointResult, Rows
 from navsim.studies.study import BYTES_PER_ROW, Point, Study
 from navsim.studies.tally import Tally, measure, price
 from navsim.studies.trip_tables import TripTables
 
-LOW_ARRIVAL = 0.99
 _MOVES_PER_CHUNK = 1_000_000
 _FIRST_COLUMNS = ("cost", "regret", "bound", "arrival", "mc_cost", "mc_cost_lo", "mc_cost_hi")
 
@@ -163,10 +163,13 @@ class _TripPoint:
         rows.add("summary", row)
 
         assert self.experiment.trip is not None
-        arrival = expected.measures.get("arrival", 1.0)
-        if arrival < LOW_ARRIVAL and self.experiment.trip.horizon == "auto":
-            self.situation.warnings.append(
-                f"{name} arrives within the horizon of {self.problem.horizon} steps with a chance "
-                f"of only {arrival:.3g}. Cars may be circling a positive reward, or putting off a "
-                "penalty until the steps run out. Set trip.horizon, or charge reward.per_second."
-            )
+        if self.course.absorb and expected.measures["arrival"] < LOW_ARRIVAL:
+            # With no figure in it, so that a study says it once for all its points.
+            low = f"{name} arrives within the horizon with a chance under {LOW_ARRIVAL}."
+            if self.experiment.trip.horizon == "auto":
+                self.situation.warnings.append(
+                    f"{low} Cars may be circling a positive reward, or putting off a penalty "
+                    "until the steps run out. Set trip.horizon, or charge reward.per_second."
+                )
+            else:
+                self.situation.notes.append(f"{low} A longer trip.horizon may help.")

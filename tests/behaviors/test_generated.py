@@ -97,7 +97,7 @@ def test_circling_a_reward_warns_unless_the_horizon_is_set_by_hand(recwarn):
     reward = {"nodes": {"5": 20.0}}
     navsim.run(grid_trip(reward=reward, trip={"horizon": 20}, study={"cars": 0}))
     assert not recwarn.list
-    with pytest.warns(navsim.NavsimWarning, match="oracle arrives .* with a chance of only"):
+    with pytest.warns(navsim.NavsimWarning, match="oracle arrives .* with a chance under"):
         navsim.run(grid_trip(reward=reward, study={"cars": 0, "policies": ["oracle"]}))
 
 

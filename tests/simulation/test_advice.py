@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 
 import navsim
@@ -157,3 +158,13 @@ def test_any_traffic_conserves_cars_keeps_order_and_repeats(tmp_path, seed):
     for closure in (incident for incident in incidents if "closed" in incident):
         on_it = steps[(steps["from"] == closure["from"]) & (steps["to"] == closure["to"])]
         assert not on_it.time.between(closure["start"], closure.get("end", 1e9), "left").any()
+
+
+def test_a_mixed_fleet_has_a_travel_time_for_each_group(tmp_path):
+    shares = {"only:by B": 0.5, "only:by C": 0.5}
+    experiment = fleet(tmp_path, ("A", "D", 10, 0, 900), fleet={"shares": shares}, **BOTH_WAYS)
+    results = navsim.run(experiment, graph=diamond())
+    means = results.overview.set_index("measure")["mean"]
+    assert list(means[["travel_time", *(f"travel_time:{name}" for name in shares)]]) == [25, 20, 30]
+    legend = navsim.figures.cost_distribution(results, ax=Figure().add_subplot()).get_legend()
+    assert [text.get_text() for text in legend.texts] == [f"{name}, 5 cars" for name in shares]

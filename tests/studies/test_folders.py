@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -65,13 +66,19 @@ def test_users_text_stays_text_and_numbers_stay_numbers(oddly_named):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with booktabs")
-def test_the_latex_table_compiles(oddly_named):
-    page = (
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{summary}\end{document}"
-    )
+@pytest.mark.parametrize("long", [False, True])
+def test_the_latex_table_compiles_and_fits_a_page_high(oddly_named, long):
+    if long:
+        sweep = {"target.noise": [n / 100 for n in range(1, 31)], "study.services": [["fast"]]}
+        experiment = trip(sweep=sweep, study={"cars": 0, "details": False}, output=NO_FIGURES)
+        navsim.run(experiment, graph=diamond(), out=oddly_named)
+    needs = re.search(r"Needs (\S+)\.", (oddly_named / "summary.tex").read_text())[1]
+    page = rf"\documentclass{{article}}{needs}\begin{{document}}\input{{summary}}\end{{document}}"
     (oddly_named / "page.tex").write_text(page)
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
-    assert subprocess.run(command, cwd=oddly_named, capture_output=True).returncode == 0
+    done = subprocess.run(command, cwd=oddly_named, capture_output=True, text=True)
+    assert done.returncode == 0
+    assert r"Overfull \vbox" not in done.stdout
 
 
 @pytest.fixture

@@ -89,3 +89,10 @@ def test_the_safety_constraint_holds_at_every_step():
     assert safe.cost[1] < safe.cost[0]
     with pytest.raises(navsim.InputError, match="raise epsilon"):
         navsim.run(grid_trip(safety={"nodes": [1, 4], "epsilon": 0.5}))
+
+
+def test_the_interval_of_a_chance_stays_between_0_and_1():
+    study = {"replications": 3, "cars": 0, "perturb": {"services": 3.0}, "visits": [0, 12]}
+    overview = navsim.run(grid_trip(study=study)).overview
+    ends = overview[overview.measure.str.match("arrival|visit")][["mean_lo", "mean_hi"]].to_numpy()
+    assert (ends.min(), ends.max()) == (0, 1)

@@ -7,6 +7,7 @@ import networkx as nx
 
 from navsim.errors import InputError, refuse, some
 from navsim.files import Table, read_table
+from navsim.files.table import NO_VALUE
 from navsim.files.units import squeeze
 from navsim.roads.readers.beside import find_file, plain_name
 from navsim.roads.readers.draft import OSM_CREDIT, Draft, count
@@ -71,6 +72,7 @@ def _add_links(table: Table, draft: Draft) -> None:
         for name, unit in usual.items()
         if name in table
     }
+    _note_near_misses(table, draft)
     links = read_links(table, sizes)
     ends = list(zip(table.text("from"), table.text("to"), strict=True))
     two_way = _two_way_rows(table, ends, draft)
@@ -82,6 +84,17 @@ def _add_links(table: Table, draft: Draft) -> None:
         edge = draft.add_link(*ends[row], links[row])
         if two_way[row]:
             draft.add_reverse(edge)
+
+
+def _note_near_misses(table: Table, draft: Draft) -> None:
+    """A column such as `avg_speed` may be meant for one that the table lacks."""
+    found = {*table.cells, *["speed"] * ("time" in table), *["oneway"] * ("twoway" in table)}
+    for name in (name for name in (*USUAL_UNITS, "lanes", "oneway") if name not in found):
+        for header in (table.headers[other] for other in table.others if name in squeeze(other)):
+            draft.notes.append(
+                f"The column {header!r} is not read as {name}. If it is that, set "
+                f'columns = {{ {name} = "{header}" }}.'
+            )
 
 
 def _is_from_uxsim(table: Table) -> bool:
@@ -98,6 +111,12 @@ def _two_way_rows(table: Table, ends: list[tuple[str, str]], draft: Draft) -> li
         two_way = read_flags(table, "twoway", blank=False)
     else:
         two_way = [not flag for flag in read_flags(table, "oneway", blank=True)]
+    for name in (name for name in ("oneway", "twoway") if name in table):
+        if blank := sum(cell in NO_VALUE for cell in table.text(name)):
+            draft.notes.append(
+                f"{table.headers[name]!r} is blank in {count(blank, 'row')}, read as one "
+                "direction. Fill it in for two-way roads."
+            )
     pairs = {pair for pair, flag in zip(ends, two_way, strict=True) if flag and pair[0] != pair[1]}
     mirrored = sum(pair[::-1] in pairs for pair in pairs)
     if pairs and mirrored == len(pairs):

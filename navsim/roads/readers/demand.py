@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from navsim.errors import InputError
-from navsim.files import Table, TableOptions, read_table
+from navsim.files import Table, TableOptions, read_matrix, read_table
 from navsim.files.table import DEFAULT_OPTIONS
 from navsim.files.text import read_text_and_notes
 from navsim.files.units import COMMON_UNITS, unit_size
 from navsim.roads.readers.draft import count
 from navsim.roads.readers.tntp_text import TntpText, read_ids, read_tntp_text
 
+_COLUMNS = ("origin", "destination", "cars")
 _TNTP = re.compile(r"(?im)^[ \t]*(<(NUMBER OF|TOTAL OD|END OF)|origin[ \t]+\d+\s+\d+[ \t]*:)")
 _ORIGIN = re.compile(r"(?i)\s*origin\s*([^\s:;]+)(.*)")
 _ENTRY = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)")
@@ -42,9 +43,11 @@ def read_demand(path: Path | str, options: TableOptions = DEFAULT_OPTIONS) -> De
     path = Path(path)
     if _TNTP.search(read_text_and_notes(path, options.encoding)[0][:20_000]):
         return _read_trips(path, options)
-    table = read_table(
-        path, required=["origin", "destination", "cars"], optional=["start", "end"], options=options
-    )
+    try:
+        table = read_table(path, required=_COLUMNS, optional=["start", "end"], options=options)
+    except InputError:
+        _refuse_matrix(path, options)
+        raise
     if unit_size("capacity", table.units.get("cars", "")):
         raise InputError(f"{path}: {table.headers['cars']!r} is a rate. Give numbers of cars.")
     origins, destinations = table.text("origin"), table.text("destination")
@@ -54,6 +57,18 @@ def read_demand(path: Path | str, options: TableOptions = DEFAULT_OPTIONS) -> De
         table.fault(row, f"end ({end[row]:g} s) is before start ({start[row]:g} s).")
     table.check()
     return Demand(origins, destinations, cars, start, end, table.lines, table.notes)
+
+
+def _refuse_matrix(path: Path, options: TableOptions) -> None:
+    try:
+        matrix = read_matrix(path, options=options)
+    except InputError:
+        return
+    if matrix and matrix[0]:
+        raise InputError(
+            f"{path} is a matrix. Give a row for each pair, under the header {','.join(_COLUMNS)}. "
+            "In pandas, DataFrame.stack makes them."
+        ) from None
 
 
 def _seconds(table: Table, column: str) -> NDArray[np.float64]:

@@ -1,0 +1,105 @@
+"""Whatever navsim assumes or ignores it says, and each error names its mend."""
+
+import datetime
+import unicodedata
+
+import pytest
+
+import navsim
+from navsim.roads.readers import read_map
+from tests.builders import SHORTEST, diamond, fleet, grid_trip, town, trip
+
+pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")
+
+CARS = ("A", "D", 4, 100, 140)
+A_TO_B = {"from": "A", "to": "B"}
+
+
+def said(experiment, kind="notes"):
+    return " ".join(navsim.run(experiment, graph=diamond()).run[kind])
+
+
+@pytest.mark.parametrize(
+    ("table", "note"),
+    [
+        ("time,oneway\nA,B,1,\nB,C,1,no", "'oneway' is blank in 1 row, read as one direction"),
+        ("length,Avg Speed\nA,B,100,30", 'columns = { speed = "Avg Speed" }'),
+        ("time,capacity_per_lane\nA,B,1,900", "'capacity_per_lane' is not read as capacity"),
+    ],
+)
+def test_doubtful_link_columns_are_named(tmp_path, table, note):
+    (tmp_path / "links.csv").write_text(f"from,to,{table}\n")
+    assert note in " ".join(read_map(tmp_path / "links.csv").graph["notes"])
+
+
+def test_a_second_column_of_times_is_no_cause_for_doubt(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,time (s),peak_time,avg_speed\nA,B,1,2,3\n")
+    assert read_map(tmp_path / "links.csv").graph["notes"] == []
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "idle"), [(0, 50, True), (0, 101, False), (145, 900, False), (900, 999, True)]
+)
+def test_an_incident_that_meets_no_car_is_warned_of(tmp_path, start, end, idle):
+    incident = A_TO_B | {"start": start, "end": end, "time_factor": 2}
+    warnings = said(fleet(tmp_path, CARS, incidents=[incident]), "warnings")
+    assert ("incidents[1] meets no car" in warnings) == idle
+
+
+def test_settings_with_no_effect_are_noted(tmp_path):
+    assert "`live` has no effect" in said(trip(services=[SHORTEST | {"live": {}}]))
+    assert "fleet.end has no effect" in said(fleet(tmp_path, CARS, fleet={"end": 900}))
+    assert "no effect" not in said(fleet(tmp_path, CARS))
+    assert "until fleet.end, 3600 s" in said(fleet(tmp_path, ("A", "D", 4, 100, "")))
+
+
+def test_a_short_horizon_is_noted_once_for_all_points():
+    experiment = grid_trip(
+        trip={"horizon": 6},
+        study={"policies": ["target"], "cars": 0},
+        sweep={"target.noise": [0.2, 0.3]},
+    )
+    assert sum("A longer trip.horizon" in note for note in navsim.run(experiment).notes) == 1
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"incidents": [A_TO_B | {"capacity_factor": 0}]}, "Write closed = true"),
+        ({"incidents": [A_TO_B | {"closed": True, "start": "08:00"}]}, "is a clock time"),
+        ({"fleet": {"start": datetime.time(8)}}, "fleet.start = 08:00:00 is a clock time"),
+        ({"services": SHORTEST}, r"\[\[services\]\]"),
+        ({"services": [SHORTEST | {"name": "cheap", "weight": "toll"}]}, "services.cheap.weight"),
+        ({"target": SHORTEST | {"avoid": {"toll": 1}}}, "target.avoid"),
+    ],
+)
+def test_errors_give_the_mend(tmp_path, parts, message):
+    with pytest.raises(navsim.InputError, match=message):
+        said(fleet(tmp_path, CARS, **parts))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("origin,destination,cars,start\nA,D,1,08:00\n", "line 2: start '08:00' is a clock time"),
+        (",A,D\nA,0,5\nD,2,0\n", "is a matrix. Give a row for each pair"),
+    ],
+)
+def test_demand_in_another_form_is_told_how_to_change(tmp_path, text, message):
+    experiment = fleet(tmp_path, CARS)
+    (tmp_path / "demand.csv").write_text(text)
+    with pytest.raises(navsim.InputError, match=message):
+        said(experiment)
+
+
+def test_running_a_map_points_to_init(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,time\nA,B,1\n")
+    with pytest.raises(navsim.InputError, match=r"navsim init trip\.toml --map"):
+        navsim.run(tmp_path / "links.csv")
+
+
+@pytest.mark.parametrize(("saved", "typed"), [("NFC", "NFD"), ("NFD", "NFC")])
+def test_an_accent_matches_however_it_is_encoded(saved, typed):
+    node, name = (unicodedata.normalize(form, "Töölö") for form in (saved, typed))
+    results = navsim.run(trip(name, "D", study={"cars": 0}), graph=town((node, "D", 7)))
+    assert results.summary.loc[0, ["origin", "time"]].tolist() == [node, 7]
