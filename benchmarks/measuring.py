@@ -3,12 +3,15 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import psutil
 
 Result = TypeVar("Result")
 Row = tuple[str, ...]
@@ -46,21 +49,32 @@ def timed(
 
 
 def fresh(*arguments: Any, cores: int | None = None, **variables: str) -> Usage:
-    """Run Python in a new process: its whole time and its peak memory."""
+    """Run Python in a new process: its whole time, and its peak memory with its children's."""
 
     def pin() -> None:
         if cores:
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
 
+    def watch(parent: psutil.Process) -> None:
+        while parent.is_running():
+            with suppress(psutil.Error):
+                sizes.append(sum(p.memory_info().rss for p in [parent, *parent.children()]))
+            time.sleep(0.5)
+
+    sizes: list[int] = []
     command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, env=os.environ | variables, preexec_fn=pin, **pipes) as process:
+        watcher = threading.Thread(target=watch, args=[psutil.Process(process.pid)])
+        watcher.start()
         output = process.stdout.read() if process.stdout else ""
         _, status, usage = os.wait4(process.pid, 0)
+        took = time.perf_counter() - start
+        watcher.join()
     if status:
         raise RuntimeError(f"{command} failed:\n{output}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Usage(time.perf_counter() - start, usage.ru_maxrss * unit / 1e6, output)
+    return Usage(took, max([usage.ru_maxrss * unit, *sizes]) / 1e6, output)
 
 
 def agree(holds: Any, what: str) -> None:

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from navsim.control.compiled import thread_count
+from navsim.drawing import MOST_PROCESSES, draw, drawing_on
 from navsim.errors import InputError, NavsimWarning, some
 from navsim.roads.roadmap import Ints, RoadMap
 from navsim.studies import folder as folders
@@ -46,7 +48,7 @@ def run(
 def save(results: Results, folder: str | os.PathLike[str]) -> None:
     """Write the tables, figures and run.json. Only navsim's own earlier files are replaced."""
     folders.check_writable(Path(folder))
-    folders.write(results, Path(folder), _draw)
+    folders.write(results, Path(folder), draw)
 
 
 def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
@@ -54,14 +56,7 @@ def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
         key: value for key, value in (("width", width), ("formats", formats)) if value
     }
     OutputSettings.parse(changes, "navsim plot")
-    folders.redraw(folder, partial(_draw, **changes))
-
-
-def _draw(results: Results, folder: Path, **changes: Any) -> None:
-    from navsim.figures.gallery import draw_all  # so that matplotlib loads only when needed
-
-    output = results.run["experiment"]["output"] | changes
-    draw_all(results, folder, width=output["width"], formats=output["formats"])
+    folders.redraw(folder, partial(draw, **changes))
 
 
 def plot_map(roadmap: RoadMap, route: Ints | None, path: Path) -> None:
@@ -83,22 +78,28 @@ def execute(
     workers: int,
     scheduler: str | None,
     progress: Progress | None = None,
+    *,
+    helpers: bool = False,
 ) -> tuple[Results, Path | None]:
-    """The results, and where they were saved."""
-    if folder is not None:
-        folders.check_writable(folder)
-    study, checkpoints = Study(opened, graph), None
-    if folder is not None:
-        checkpoints = Checkpoints(folder / folders.WORKSPACE, study.fingerprint())
-    results = run_study(
-        study, workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress
-    )
-    if folder is not None and checkpoints is not None:
+    """The results, and where they were saved.
+
+    helpers: draw on several processes. They would miss a script's own matplotlib settings.
+    """
+    run = partial(run_study, workers=workers, scheduler=scheduler, progress=progress)
+    if folder is None:
+        return run(Study(opened, graph)), None
+    folders.check_writable(folder)
+    study = Study(opened, graph)
+    checkpoints = Checkpoints(folder / folders.WORKSPACE, study.fingerprint())
+    helpers = helpers and bool(study.experiment.output.formats)
+    with drawing_on(min(thread_count(), MOST_PROCESSES) if helpers else 1) as draw_figures:
+        results = run(study, checkpoints=checkpoints)
         if results.run["failed"] and folders.holds_whole_results(folder):
             folder /= INCOMPLETE
-        save(results, folder)
-        if not results.run["failed"]:
-            checkpoints.discard()
+        folders.check_writable(folder)
+        folders.write(results, folder, draw_figures)
+    if not results.run["failed"]:
+        checkpoints.discard()
     return results, folder
 
 

@@ -83,7 +83,9 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
 
     with terminal.progress_bar() as progress:
         folder = out or Path("out") / Path(opened.name).stem
-        results, saved = api.execute(opened, folder, None, workers, scheduler, progress)
+        results, saved = api.execute(
+            opened, folder, None, workers, scheduler, progress, helpers=True
+        )
     terminal.show_table(printing.printed_summary(results))
     if opened.paper:
         terminal.show_table(paper.printed_comparison(results))

@@ -114,3 +114,15 @@ def test_importing_and_help_load_nothing_heavy():
     code = "import sys, navsim.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "numba", "numpy", "pandas"} & set(loaded)
+
+
+def test_figures_are_the_same_however_many_processes_draw_them(navsim, monkeypatch):
+    navsim("init", "trip.toml")
+    with Path("trip.toml").open("a") as file:
+        file.write('[output]\nformats = ["svg"]\n')
+    for count in ("1", "2"):
+        monkeypatch.setenv("NAVSIM_THREADS", count)
+        assert navsim("run", "trip.toml", "--out", count)[0] == 0
+    alone, shared = ({p.name: p.read_bytes() for p in Path(n).glob("figures/*")} for n in "12")
+    assert len(alone) == 8
+    assert alone == shared

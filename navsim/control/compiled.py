@@ -1,7 +1,7 @@
 """Compile inner loops, and spread them over threads."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import cache
@@ -12,6 +12,8 @@ import numba
 from navsim.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 THREADS_VARIABLE = "NAVSIM_THREADS"
 # Below this many inner steps, waking a thread costs more than it saves.
@@ -54,6 +56,17 @@ def threads_for(work: int) -> int:
     """How many threads are worth waking for this many inner steps."""
     parts = work // _WORK_PER_THREAD
     return 1 if parts < 2 else min(parts, thread_count())
+
+
+def map_in_parallel(
+    function: Callable[[Item], Result], items: Sequence[Item], *, work: int
+) -> list[Result]:
+    """For a function that spends its time in compiled loops of `work` inner steps each."""
+    threads = min(thread_count(), len(items)) if threads_for(work) > 1 else 1
+    if threads == 1:
+        return list(map(function, items))
+    with ThreadPoolExecutor(threads, initializer=share_of_cores.set, initargs=(1,)) as pool:
+        return list(pool.map(function, items))
 
 
 def in_parallel(kernel: Callable[..., None], count: int, *arguments: Any, work: int) -> None:

@@ -27,20 +27,33 @@ Plan = Iterator[tuple[str, Callable[[Figure], Any]]]  # each file's name, and wh
 _MOST_SWEPT = 3
 
 
-def draw_all(results: Results, folder: Path, *, width: str, formats: Sequence[str]) -> None:
+def draw_all(
+    results: Results,
+    folder: Path,
+    *,
+    width: str,
+    formats: Sequence[str],
+    share: slice = slice(None),
+) -> None:
     """File names are fixed words. Figures that do not apply are left out."""
     narrow = inches(width) < inches("double")
     folder.mkdir(parents=True, exist_ok=True)
     if not formats or not len(results.tables.get("summary", ())):
         return
-    plan = _paper(results, narrow) if results.run["paper"] else _study(results)
-    for name, draw in plan:
-        with suppress(NothingToDrawError, MissingTableError), styled():
+
+    def save(name: str, draw: Callable[[Figure], Any]) -> None:
+        with styled():
             sheet = new_sheet(width)
             draw(sheet)
             write(sheet, [folder / f"{name}.{ending}" for ending in formats], width)
-    with suppress(NothingToDrawError, MissingTableError):
-        animate(results, folder / "cars.gif")
+
+    plan = _paper(results, narrow) if results.run["paper"] else _study(results)
+    jobs: list[Callable[[], object]] = [partial(save, *entry) for entry in plan]
+    if is_fleet(results):
+        jobs.append(partial(animate, results, folder / "cars.gif"))
+    for job in jobs[share]:
+        with suppress(NothingToDrawError, MissingTableError):
+            job()
 
 
 def _alone(

@@ -105,11 +105,9 @@ class Streets:
         low, high = self._frame(ax, focus)
         firsts = self.points[self.starts[:-1]]
         seen = np.count_nonzero(((firsts >= low) & (firsts <= high)).all(axis=1))
-        # One line with gaps is far quicker to draw and store than a line for each link.
-        line = np.insert(self.points, self.starts[1:-1], np.nan, axis=0)
         width, color = (1.0, STREET) if seen < 1500 else (0.5 if seen < 15_000 else 0.25, "#b5b5b5")
         color = color if len(focus) else FAINT  # alone, the streets are no backdrop
-        ax.plot(*line.T, color=color, linewidth=width, zorder=1, gid="streets")
+        ax.plot(*self._backdrop().T, color=color, linewidth=width, zorder=1, gid="streets")
         if self.numbered:
             self._name_nodes(ax, circles)
         if self._lonlat:
@@ -121,6 +119,17 @@ class Streets:
             ax.text(0.99, 0.01, credit, size=6, color=FAINT, bbox=box, zorder=9, **corner)
         missing = int((~self.placed).sum())
         return f"Nodes with no coordinates, not drawn: {missing:,}" if missing else ""
+
+    def _backdrop(self) -> Points:
+        """One line with gaps, which is far quicker to draw and store than a line for each link."""
+        sizes = np.diff(self.starts)
+        # Both directions of a straight road are one stroke.
+        ends = self.points[np.column_stack([self.starts[:-1], self.starts[1:] - 1])]
+        pairs = np.sort(ends @ np.array([1, 1j]), axis=1)
+        straight, drawn = np.flatnonzero(sizes == 2), sizes != 2
+        drawn[straight[np.unique(pairs[straight].view("V32"), return_index=True)[1]]] = True
+        points = self.points[np.repeat(drawn, sizes)]
+        return np.asarray(np.insert(points, sizes[drawn].cumsum()[:-1], np.nan, axis=0))
 
     def _name_nodes(self, ax: Axes, circles: bool) -> None:
         shift = ax.transData if circles else _shifted(ax, 11, 9)

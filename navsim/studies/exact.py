@@ -53,6 +53,7 @@ class Expectations:
                 visited[name] += float(reached[~away].sum())
                 unvisited[name] = reached * away
 
+        self.likeliest = policy.most_likely_path() if details else ([], [])
         self.measures = {"cost": policy.cost, "time": mean(self.move_use, course.time)}
         if course.destination is not None:
             self.measures["arrival"] = min(float(moves.carry(here, pmf)[course.arrived].sum()), 1.0)

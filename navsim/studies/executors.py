@@ -1,20 +1,18 @@
 """Where points run: in this process, on local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import pickle
-import signal
-import threading
 import traceback
 import warnings
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from functools import lru_cache
 
 from navsim.control.compiled import core_count, share_of_cores
 from navsim.errors import InputError, NavsimWarning, require
+from navsim.processes import process_pool, processes_can_start
 from navsim.studies.fleet_point import run_fleet_point
 from navsim.studies.rows import PointResult
 from navsim.studies.study import Study, versions
@@ -62,54 +60,29 @@ def _until_a_worker_dies(
     study: Study, waiting: deque[int], workers: int
 ) -> Generator[tuple[int, PointResult], None, list[int]]:
     threads = max(core_count() // workers, 1)
-    others = set(multiprocessing.active_children())
-    # Spawned, since forking a process that has threads can deadlock.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     # The study goes with each worker's first points: as an argument of the start-up it would make
     # the workers start one after another.
     payload = pickle.dumps(study)
     ready: set[int] = set()
     running: dict[Future[tuple[int, PointResult]], int] = {}
     try:
-        while waiting or running:
-            while waiting and len(running) <= workers:
-                parcel = payload if len(ready) < workers else None
-                running[pool.submit(_run_in_worker, parcel, waiting[0], threads)] = waiting[0]
-                waiting.popleft()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                worker, result = future.result()
-                ready.add(worker)
-                yield running.pop(future), result
+        with process_pool(workers) as pool:
+            while waiting or running:
+                while waiting and len(running) <= workers:
+                    parcel = payload if len(ready) < workers else None
+                    running[pool.submit(_run_in_worker, parcel, waiting[0], threads)] = waiting[0]
+                    waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    worker, result = future.result()
+                    ready.add(worker)
+                    yield running.pop(future), result
     except BrokenProcessPool:
-        if not ready and workers == 1 and not _workers_can_start():
+        if not ready and workers == 1 and not processes_can_start():
             raise InputError(
                 "Worker processes cannot start. In a script, call navsim.run under "
                 '`if __name__ == "__main__":`.'
             ) from None
-    finally:
-        for child in set(multiprocessing.active_children()) - others:
-            child.kill()
-        pool.shutdown(cancel_futures=True)
     return sorted(running.values())
-
-
-def _workers_can_start() -> bool:
-    probe = multiprocessing.get_context("spawn").Process(target=os.getpid)
-    probe.start()
-    probe.join()
-    return probe.exitcode == 0
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-
-    def follow_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
 
 
 def _run_in_worker(payload: bytes | None, number: int, threads: int) -> tuple[int, PointResult]:

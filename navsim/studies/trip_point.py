@@ -2,12 +2,14 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 from navsim.behaviors.assembly import advise
 from navsim.behaviors.base import Situation
 from navsim.behaviors.course import Course
+from navsim.control.compiled import map_in_parallel
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
 from navsim.control.registry import make_policy
@@ -89,9 +91,12 @@ class _TripPoint:
         )
         policies = {n: make_policy(n, self.problem, variant.unsafe, variant.epsilon) for n in names}
         tallies, differences = self._sample(policies)
+        expect = partial(Expectations, self.course, visits=self.visits, details=settings.details)
+        expectations = map_in_parallel(
+            expect, list(policies.values()), work=5 * len(self.course.moves)
+        )
         exact = {}
-        for name, policy in policies.items():
-            expected = Expectations(self.course, policy, self.visits, details=settings.details)
+        for (name, policy), expected in zip(policies.items(), expectations, strict=True):
             exact[name], rows = expected.measures, self.rows.keyed(policy=name)
             self._summarise(rows, name, policy, expected, tallies[name])
             if settings.details:

@@ -68,7 +68,7 @@ class TripTables:
         rows.add("steps", columns | self._roads(moves))
 
     def add_details(self, rows: Rows, policy: Policy, exact: Expectations, tally: Tally) -> None:
-        self._add_likely_route(rows, policy)
+        self._add_likely_route(rows, policy, *exact.likeliest)
         self._add_regret(rows, exact)
         self._add_link_use(rows, exact, tally)
         if policy.follows_services:
@@ -92,8 +92,9 @@ class TripTables:
                     "pmfs", {"service": service, **self._ends(moves), "probability": pmf[moves]}
                 )
 
-    def _add_likely_route(self, rows: Rows, policy: Policy) -> None:
-        states, path = policy.most_likely_path()
+    def _add_likely_route(
+        self, rows: Rows, policy: Policy, states: list[int], path: list[int]
+    ) -> None:
         count = int((~self._course.absorbed[states[:-1]]).sum())
         services, options, chances = [], [], []
         for k, state in enumerate(states[:count]):
