@@ -22,6 +22,7 @@ BENCHMARKS = {
     "sampling": ("solving", _PEERS),
     "blend": ("solving", _PEERS),
     "fleet": ("traffic", _PEERS),
+    "clock": ("traffic", _PEERS),
     "workers": ("commands", _PEERS),
 }
 

@@ -34,18 +34,20 @@ def network(name: str) -> Path:
     return Path(folder).resolve() / name
 
 
-def timed(
-    work: Callable[[], Result], repeats: int = 5, *, warm: bool = True
-) -> tuple[float, Result]:
-    """The median seconds, and the result. A first run, to warm up, is not counted."""
-    if warm:
-        work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)), result
+def timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def in_turns(*works: Callable[[], Any], repeats: int = 11) -> list[tuple[float, Any]]:
+    """The median warm seconds of each, and its result.
+
+    They take turns, so that a machine whose speed drifts slows them alike.
+    """
+    results = [work() for work in works]
+    times = [[timed(work)[0] for work in works] for _ in range(repeats)]
+    return list(zip(np.median(times, axis=0).tolist(), results, strict=True))
 
 
 def fresh(*arguments: Any, cores: int | None = None, **variables: str) -> Usage:

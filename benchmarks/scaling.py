@@ -65,7 +65,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         _work(sys.argv[1], CASES[sys.argv[1]][1], Path(scratch))()
         job = _work(sys.argv[1], int(sys.argv[2]), Path(scratch))
-        took, _ = timed(job, 1, warm=False)
+        took = min(timed(job)[0] for _ in range(2))
         tracemalloc.start()
         job()
         print(took, tracemalloc.get_traced_memory()[1] / 1e6)

@@ -10,7 +10,7 @@ import quantecon
 from scipy import optimize, sparse, special
 
 import navsim
-from benchmarks.measuring import Row, against, agree, timed
+from benchmarks.measuring import Row, against, agree, in_turns, timed
 from benchmarks.problems import grid_roads, random_arrays, sydney_roads
 
 
@@ -30,8 +30,10 @@ def _as_mdp(arrays: dict[str, Any]) -> Any:
 def _select(name: str, roads: Any) -> Row:
     arrays = random_arrays(roads)
     problem, mdp = navsim.Problem.from_arrays(**arrays), _as_mdp(arrays)
-    ours, cost = timed(lambda: navsim.select(problem).cost, 11)
-    theirs, (values, _) = timed(lambda: quantecon.markov.backward_induction(mdp, problem.horizon))
+    (ours, cost), (theirs, (values, _)) = in_turns(
+        lambda: navsim.select(problem).cost,
+        lambda: quantecon.markov.backward_induction(mdp, problem.horizon),
+    )
     error = abs(cost + values[0] @ arrays["start"])
     agree(error < 1e-8, "select's cost")
     return against(f"`select`, {name}", ours, "QuantEcon", theirs, f"costs within {error:.0e}")
@@ -48,9 +50,10 @@ def sampling() -> Iterator[Row]:
         arrays = random_arrays(grid_roads(*shape))
         policy = navsim.follow(navsim.Problem.from_arrays(**arrays))
         chain = quantecon.MarkovChain(sparse.csr_matrix(arrays["target"]))
-        ours, own = timed(partial(policy.sample, trips, seed=1))
-        simulate = partial(chain.simulate_indices, 201, num_reps=trips, random_state=1)
-        theirs, other = timed(simulate)
+        (ours, own), (theirs, other) = in_turns(
+            partial(policy.sample, trips, seed=1),
+            partial(chain.simulate_indices, 201, num_reps=trips, random_state=1),
+        )
         # The target has no KL, so its exact cost is minus the mean reward of a trip.
         earned = [arrays["reward"][states[:, 1:]].sum(1) for states in (own, other)]
         errors = max(abs(each.mean() + policy.cost) / each.std() * trips**0.5 for each in earned)
@@ -88,8 +91,8 @@ def _slsqp_cost(arrays: dict[str, Any]) -> float:
 def blend() -> Iterator[Row]:
     arrays = random_arrays(grid_roads(20, 20), horizon=20)
     problem, solves = navsim.Problem.from_arrays(**arrays), 400 * 20
-    ours, cost = timed(lambda: navsim.blend(problem).cost, 21)
-    theirs, other = timed(lambda: _slsqp_cost(arrays), 1, warm=False)
+    ((ours, cost),) = in_turns(lambda: navsim.blend(problem).cost, repeats=101)
+    theirs, other = timed(lambda: _slsqp_cost(arrays))
     agree(abs(cost - other) < 1e-6, "blend's cost")
     check = f"costs within {abs(cost - other):.0e}"
     yield against("`blend`, per state and step", ours / solves, "SLSQP", theirs / solves, check)

@@ -10,7 +10,7 @@ import numpy as np
 import simpy
 
 import navsim
-from benchmarks.measuring import Row, against, agree, timed
+from benchmarks.measuring import Row, against, agree, in_turns, timed
 from benchmarks.problems import grid_roads
 from navsim.studies.fleet_point import make_scene
 from navsim.studies.opening import open_experiment
@@ -30,15 +30,16 @@ def random_trips(cars: int) -> list[tuple[int, int, int]]:
     return list(zip(origins.tolist(), destinations.tolist(), times.tolist(), strict=True))
 
 
-def experiment(folder: Path, cars: int = 10_000) -> dict[str, Any]:
-    """Every car selects between a live service and a static one."""
+def experiment(folder: Path, cars: int = 10_000, *, live: bool = True) -> dict[str, Any]:
+    """Every car selects between two services, of which the first may be live."""
+    feed = {"live": {"interval": REFRESH}} if live else {}
     rows = (f"{a},{b},1,{time},{time}\n" for a, b, time in random_trips(cars))
     (folder / "demand.csv").write_text("origin,destination,cars,start,end\n" + "".join(rows))
     return {
         "map": {"grid": [SIDE, SIDE], "spacing": METRES, "speed": SPEED * 3.6},
         "fleet": {"demand": folder / "demand.csv", "lane_capacity": CAPACITY},
         "target": {"kind": "shortest", "noise": 0.01},
-        "services": [{"kind": "shortest", "live": {"interval": REFRESH}}, {"kind": "shortest"}],
+        "services": [{"kind": "shortest", **feed}, {"kind": "shortest"}],
         "study": {"log": False, "details": False},
     }
 
@@ -76,25 +77,33 @@ def _bare_simpy(departures: list[float], moves: list[int]) -> None:
     env.run()
 
 
-def fleet() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        settings = experiment(Path(folder))
-        ours, results = timed(partial(navsim.run, settings))
-        study = Study(open_experiment(settings))
-    cars, trips = results.cars, random_trips(10_000)
-    agree((cars.status == "arrived").all(), "navsim's arrivals")
-    for engine, cpp in (("Python", False), ("C++", True)):
-        theirs, world = timed(partial(_uxsim, trips, cpp=cpp), 3 if cpp else 1, warm=cpp)
-        times = np.array([car.travel_time for car in world.VEHICLES.values()])
-        agree((times > 0).all(), "UXsim's arrivals")
-        agree(abs(cars.travel_time.mean() / times.mean() - 1) < 0.1, "the mean travel time")
-        check = f"mean travel times {cars.travel_time.mean():.1f} s and {times.mean():.1f} s"
-        yield against("10,000 cars on a grid", ours, f"UXsim, {engine}", theirs, check)
+def _beside_uxsim(engine: str, ours: float, cars: Any, theirs: float, world: Any) -> Row:
+    times = np.array([car.travel_time for car in world.VEHICLES.values()])
+    agree((cars.status == "arrived").all() and (times > 0).all(), "the arrivals")
+    agree(abs(cars.travel_time.mean() / times.mean() - 1) < 0.1, "the mean travel time")
+    check = f"mean travel times {cars.travel_time.mean():.1f} s and {times.mean():.1f} s"
+    return against("10,000 cars on a grid", ours, f"UXsim, {engine}", theirs, check)
 
-    scene = make_scene(study, study.points[0], PointResult())
-    options: dict[str, Any] = {"most_steps": 1000, "until": 2 * HOUR, "logging": False}
-    ours, outcome = timed(partial(scene.run, ["select"] * len(cars), **options), 11)
-    theirs, _ = timed(partial(_bare_simpy, cars.depart.tolist(), cars.moves.tolist()), 11)
-    agree(len(outcome.log.car) == cars.moves.sum(), "the number of links driven")
-    check = f"the same {cars.moves.sum():,} traversals"
-    yield against("its clock, with every live decision", ours, "bare SimPy", theirs, check)
+
+def fleet() -> Iterator[Row]:
+    trips = random_trips(10_000)
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(navsim.run, experiment(Path(folder)))
+        (ours, results), cpp = in_turns(run, partial(_uxsim, trips, cpp=True), repeats=5)
+    yield _beside_uxsim("C++", ours, results.cars, *cpp)
+    yield _beside_uxsim("Python", ours, results.cars, *timed(partial(_uxsim, trips, cpp=False)))
+
+
+def clock() -> Iterator[Row]:
+    """The same fleet from its first departure to its last arrival, with every solution on the way."""
+    for advice in ("live", "static"):
+        with tempfile.TemporaryDirectory() as folder:
+            study = Study(open_experiment(experiment(Path(folder), live=advice == "live")))
+        scene = make_scene(study, study.points[0], PointResult())
+        follows = ["select"] * len(scene.depart)
+        run = partial(scene.run, follows, most_steps=1000, until=2 * HOUR, logging=False)
+        moves = np.bincount(run().log.car)
+        bare = partial(_bare_simpy, scene.depart.tolist(), moves.tolist())
+        (ours, outcome), (theirs, _) = in_turns(run, bare, repeats=15)
+        check = f"the same {moves.sum():,} traversals; {outcome.solutions} solutions"
+        yield against(f"its clock, with {advice} advice", ours, "bare SimPy", theirs, check)

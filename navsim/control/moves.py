@@ -68,7 +68,7 @@ def log(values: Floats) -> Floats:
 def mean(pmf: Floats, values: Floats) -> float:
     """Σ pmf · values, where 0 · inf = 0."""
     held = pmf > 0
-    return float(np.sum(pmf[held] * values[held]))
+    return float((pmf[held] * values[held]).sum())
 
 
 def spans(*sequences: Steps) -> list[range]:

@@ -168,7 +168,8 @@ class Problem:
 
     def mask_of(self, names: Iterable[Hashable]) -> Bools:
         named = np.zeros(len(self.states), bool)
-        named[[self.index_of(name) for name in names]] = True
+        for name in names:
+            named[self.index_of(name)] = True
         return named[self.labels.of_state]
 
     def by_name(self, values: Floats) -> Floats:

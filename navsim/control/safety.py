@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from navsim.control.moves import Floats, Latest, Moves
+from navsim.control.moves import Bools, Floats, Latest, Moves
 from navsim.control.problem import Problem, Stage
 from navsim.errors import InputError
 
@@ -21,8 +21,8 @@ class Safety:
             raise InputError(f"unsafe is {unsafe!r}. Give a list of states: [{unsafe!r}].")
         self.epsilon = float(epsilon)
         self._problem = problem
-        into_unsafe = problem.mask_of(unsafe)[problem.moves.heads].astype(float)
-        self.active = bool(into_unsafe.any())
+        into_unsafe = problem.mask_of(unsafe)[problem.moves.heads]
+        self.active = bool(np.count_nonzero(into_unsafe))
         self._excess = Latest(partial(_excess, problem.moves, into_unsafe, self.epsilon))
         self._costs = Latest(_rule_out)
 
@@ -36,7 +36,7 @@ class Safety:
         return self._costs(costs, self.excess(k)) if self.active else costs
 
 
-def _excess(moves: Moves, into_unsafe: Floats, epsilon: float, stage: Stage) -> Floats:
+def _excess(moves: Moves, into_unsafe: Bools, epsilon: float, stage: Stage) -> Floats:
     excess = np.column_stack([moves.sum_out(pmf * into_unsafe) for pmf in stage.pmfs.T]) - epsilon
     return np.where(np.abs(excess) <= _ROUNDING * epsilon, 0.0, excess)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from navsim.control.compiled import compiled
 from navsim.roads.roadmap import Bools, Floats, Ints
 
 # Route costs this close, relative to their size, differ only by rounding.
@@ -39,18 +40,13 @@ class Paths:
 
     def detours(self, distances: Floats, costs: Floats) -> Floats:
         """What each move adds to the least cost from its tail: 0 on a best way, inf on none."""
-        total = costs + distances[self.heads]
-        with np.errstate(invalid="ignore"):
-            extra = total - distances[self.tails]
-        return np.where(np.isinf(total), np.inf, np.where(extra <= _TIE * total, 0.0, extra))
+        return _detours(self.tails, self.heads, distances, costs)
 
     def best_moves(self, goals: Ints, costs: Floats) -> Bools:
         """The moves that lie on a least-cost way to a goal. They form no cycle."""
         distances = self.distances_to(goals, costs)
         best = self.detours(distances, costs) == 0
-        level = best.copy()
-        level[best] = distances[self.heads[best]] >= distances[self.tails[best]]
-        if level.any():
+        if np.count_nonzero(best & (distances[self.heads] >= distances[self.tails])):
             # Free moves could go round for ever, so they must shorten the way in moves.
             hops = self.distances_to(goals, np.where(best, 1.0, np.inf))
             return np.asarray(best & (hops[self.heads] < hops[self.tails]))
@@ -75,3 +71,14 @@ class Paths:
         graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.state_count,) * 2)
         _, component = csgraph.connected_components(graph, connection="strong")
         return np.flatnonzero(component == np.bincount(component).argmax())
+
+
+@compiled
+def _detours(tails: Ints, heads: Ints, distances: Floats, costs: Floats) -> Floats:
+    detours = np.full(len(costs), np.inf)
+    for move in range(len(costs)):
+        total = costs[move] + distances[heads[move]]
+        if total < np.inf:
+            extra = total - distances[tails[move]]
+            detours[move] = 0.0 if extra <= _TIE * total else extra
+    return detours

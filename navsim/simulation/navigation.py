@@ -54,6 +54,9 @@ class Planner:
             return [policy.removeprefix(ONLY)]
         return [] if policy == "target" else self.recipe.offered
 
+    def behaviors_of(self, policy: str) -> list[str]:
+        return ["target", *(f"services.{name}" for name in self.services_of(policy))]
+
     def solve(
         self,
         policy: str,
@@ -62,8 +65,7 @@ class Planner:
         reward: Reward,
         start: Floats,
     ) -> Policy:
-        recipe = replace(self.recipe, offered=self.services_of(policy))
-        problem = recipe.problem(situation, advice, reward, start)
+        problem = self.recipe.problem(situation, advice, reward, start)
         return make_policy(policy, problem, self.unsafe, self.epsilon)
 
 
@@ -124,7 +126,7 @@ class Navigator:
         key = (policy, destination, closed, reports)
         if key not in self._rules:
             ground = self._destinations[destination]
-            wheres = ["target", *(f"services.{name}" for name in names)]
+            wheres = self._planner.behaviors_of(policy)
             advice = {where: self._advise(where, destination, closed) for where in wheres}
             solved = self._solve(policy, ground, advice, self._reward(ground, reward_feed))
             self._rules[key] = self._logged(solved)
@@ -139,17 +141,21 @@ class Navigator:
         key = (where, destination, closed, (report,))
         if key not in self._advice:
             course = ground.situation.course
-            situation = replace(ground.situation, notes=[], warnings=[])
-            if behavior.live:
-                situation = replace(situation, times=course.on_moves(self._best_times(report)))
-            if closed:
-                barriers = np.zeros(len(self._roads))
-                for link in closed:
-                    if all(spare.id in closed for spare in self._roads[link].spares):
-                        barriers[link] = _CLOSED
-                situation = replace(situation, barriers=course.on_moves(barriers))
+            times = course.on_moves(self._best_times(report)) if behavior.live else None
+            barriers = course.on_moves(self._barriers(closed)) if closed else None
+            # What there is to note was noted on empty roads.
+            situation = replace(
+                ground.situation, times=times, barriers=barriers, notes=[], warnings=[]
+            )
             self._advice[key] = self._planner.recipe.generate(where, behavior, situation)
         return self._advice[key]
+
+    def _barriers(self, closed: frozenset[int]) -> Floats:
+        barriers = np.zeros(len(self._roads))
+        for link in closed:
+            if all(spare.id in closed for spare in self._roads[link].spares):
+                barriers[link] = _CLOSED
+        return barriers
 
     def _best_times(self, report: Report) -> Floats:
         """Each link's time, or that of an open parallel link if it is less."""
@@ -165,7 +171,7 @@ class Navigator:
         if feed and live:
             delays = self._best_times(self.news.latest[feed]) - self.news.empty.times
             extra = extra + live.per_second * delays
-        if not extra.any():
+        if not np.count_nonzero(extra):
             return ground.reward
         _, moves = ground.reward.parts(0)
         total = ground.situation.course.on_moves(extra) + (0.0 if moves is None else moves)
