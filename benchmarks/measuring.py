@@ -41,13 +41,13 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
 
 
 def in_turns(*works: Callable[[], Any], repeats: int = 11) -> list[tuple[float, Any]]:
-    """The median warm seconds of each, and its result.
+    """The mean warm seconds of each, and its result.
 
     They take turns, so that a machine whose speed drifts slows them alike.
     """
     results = [work() for work in works]
     times = [[timed(work)[0] for work in works] for _ in range(repeats)]
-    return list(zip(np.median(times, axis=0).tolist(), results, strict=True))
+    return list(zip(np.mean(times, axis=0).tolist(), results, strict=True))
 
 
 def fresh(*arguments: Any, cores: int | None = None, **variables: str) -> Usage:

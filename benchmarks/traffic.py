@@ -95,7 +95,7 @@ def fleet() -> Iterator[Row]:
 
 
 def clock() -> Iterator[Row]:
-    """The same fleet from its first departure to its last arrival, with every solution on the way."""
+    """The same fleet from first departure to last arrival, with every solution on the way."""
     for advice in ("live", "static"):
         with tempfile.TemporaryDirectory() as folder:
             study = Study(open_experiment(experiment(Path(folder), live=advice == "live")))

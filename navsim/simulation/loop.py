@@ -104,7 +104,7 @@ class Traffic:
         self._roads_change = self.env.event()
 
     def _flush(self) -> None:
-        self._blocks.append(np.array(self._buffer, float))
+        self._blocks.append(np.fromiter(self._buffer, float, len(self._buffer)))
         self._buffer.clear()
 
     def _depart(self) -> Process:
