@@ -4,10 +4,11 @@ import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
+from statistics import fmean
 
 from benchmarks.measuring import Row, Usage, against, agree, fresh, network, seconds
 
+_EXPERIMENTS = Path(__file__).resolve().parents[1] / "experiments"
 _SOLVE_GRID = """
 import navsim
 from benchmarks.problems import grid_problem
@@ -31,10 +32,13 @@ def _typical(*arguments: object) -> Usage:
     return sorted(fresh(*arguments) for _ in range(5))[2]
 
 
-def _run(folder: Path, text: str) -> tuple[Usage, dict[str, str]]:
+def _run(
+    folder: Path, text: str, *options: object, cores: int | None = None
+) -> tuple[Usage, dict[str, str]]:
     """Run an experiment with compiled code at hand, and give the first row of its summary."""
     (folder / "run.toml").write_text(text, "utf-8")
-    usage = fresh("-m", "navsim", "run", folder / "run.toml", "--out", folder / "out")
+    command = ("-m", "navsim", "run", folder / "run.toml", "--out", folder / "out")
+    usage = fresh(*command, *options, cores=cores)
     header, first = (folder / "out/summary.csv").read_text().splitlines()[:2]
     return usage, dict(zip(header.split(","), first.split(","), strict=True))
 
@@ -56,9 +60,8 @@ def large() -> Iterator[Row]:
     yield _row("100,000-node grid from arrays: `select` and regret", fresh("-c", _SOLVE_GRID))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        experiments = Path(__file__).resolve().parents[1] / "experiments"
-        paper = (experiments / "paper_case_2.toml").read_text("utf-8").split("[study]")[0]
-        paper = paper.replace("../maps", (experiments.parent / "maps").as_posix())
+        paper = (_EXPERIMENTS / "paper_case_2.toml").read_text("utf-8").split("[study]")[0]
+        paper = paper.replace("../maps", (_EXPERIMENTS.parent / "maps").as_posix())
         study = '[study]\ncars = 10_000_000\nsampler = "batch"\npolicies = ["select"]\n'
         usage, row = _run(folder, paper + study)
         error = abs(float(row["mc_cost"]) - float(row["cost"]))
@@ -67,9 +70,11 @@ def large() -> Iterator[Row]:
 
         sydney = network("tntp/Sydney/Sydney_net.tntp")
         fresh("-m", "navsim", "init", folder / "sydney.toml", "--map", sydney)
-        usage, row = _run(folder, (folder / "sydney.toml").read_text("utf-8"))
+        runs = [_run(folder, (folder / "sydney.toml").read_text("utf-8")) for _ in range(3)]
+        (_, (usage, row), slowest) = sorted(runs, key=lambda run: run[0])
         agree(float(row["arrival"]) > 0.99, "the chance of arriving")
-        yield _row("Sydney, from `navsim init`'s experiment", usage, f"{row['horizon']} steps")
+        check = f"{row['horizon']} steps; the slowest of 3 runs takes {seconds(slowest[0].seconds)}"
+        yield _row("Sydney, from `navsim init`'s experiment", usage, check)
 
 
 def fleets() -> Iterator[Row]:
@@ -94,14 +99,20 @@ def bundled() -> Iterator[Row]:
             yield _row(f"`navsim run {name}`", fresh("-m", "navsim", "run", name, "--out", folder))
 
 
-def workers() -> Iterator[Row]:
+def _on_two_workers(work: str, text: str, repeats: int) -> Row:
     times: dict[int, list[float]] = {1: [], 2: []}
     summaries = set()
-    for count in (1, 2) * 2:
-        with tempfile.TemporaryDirectory() as folder:
-            command = ("-m", "navsim", "run", "helsinki_random_trips", "--out", folder)
-            times[count].append(fresh(*command, "--workers", count, cores=count).seconds)
-            summaries.add(Path(folder, "summary.csv").read_bytes())
+    for count in (1, 2) * repeats:
+        with tempfile.TemporaryDirectory() as name:
+            usage, _ = _run(Path(name), text, "--workers", count, cores=count)
+            times[count].append(usage.seconds)
+            summaries.add(Path(name, "out/summary.csv").read_bytes())
     agree(len(summaries) == 1, "the summary")
-    work = "`helsinki_random_trips` on 2 workers"
-    yield against(work, median(times[2]), "one core", median(times[1]), "identical tables")
+    return against(work, fmean(times[2]), "one core", fmean(times[1]), "identical summaries")
+
+
+def workers() -> Iterator[Row]:
+    """Whole commands, so start-up and figures count too."""
+    text = (_EXPERIMENTS / "helsinki_random_trips.toml").read_text("utf-8")
+    yield _on_two_workers("200 random trips on 2 workers", text, 2)
+    yield _on_two_workers("1,000 of them", text.replace("random = 200", "random = 1000"), 2)

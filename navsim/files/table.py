@@ -20,6 +20,7 @@ from navsim.files.units import looks_like_unit, squeeze
 from navsim.settings import CLOCK_TIME_MEND, Settings
 
 NO_VALUE = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None"})
+_AS_PLAIN = {"x": ["lon"], "y": ["lat"]}  # as a column's own name, so they need no note
 
 
 class TableOptions(Settings):
@@ -267,7 +268,7 @@ def _name_columns(header: Header, wanted: list[str], keep: bool, table: Table) -
     renamed = [
         f"{header.cells[place]!r} as {name}"
         for name, place in places.items()
-        if not squeeze(header.cells[place]).startswith(squeeze(name))
+        if not squeeze(header.cells[place]).startswith((squeeze(name), *_AS_PLAIN.get(name, ())))
     ]
     if renamed:
         table.notes.append(f"{table.path.name}: read {', '.join(renamed)}. `columns` changes this.")

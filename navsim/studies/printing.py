@@ -83,7 +83,8 @@ def printed_summary(results: Results) -> Printed:
 
     caption = "Means over the cars that arrived." if fleet else "Exact values."
     if len(summary) > len(cells):
-        caption += " Averaged over trips and replications; ± is half of a 95% interval."
+        units = "replications" if fleet else "trips and replications"
+        caption += f" Averaged over {units}; ± is half of a 95% interval."
     elif not fleet and summary["cars"].any():
         for *key, mean, low, high in summary[
             [*keys, "mc_cost", "mc_cost_lo", "mc_cost_hi"]
