@@ -22,6 +22,7 @@ from navsim.memory import require_memory
 
 # Log-probabilities this close count as equal, so that every machine finds the same route.
 _ROUTE_TIE = 1e-10
+_MANY_STARTS = 10_000
 
 
 class Lookup(Protocol):
@@ -197,11 +198,17 @@ class Policy(ABC):
         `moves` and `services` may be empty.
         """
         problem, cars = self.problem, len(streams)
-        states[0] = sampling.draw_starts(problem.start, streams)
+        states[0], order = sampling.draw_starts(problem.start, streams), None
+        if np.count_nonzero(problem.start) > _MANY_STARTS:
+            # Neighbours are driven together, since they read the same roads from memory.
+            order = np.argsort(states[0])
+            states[0], streams = states[0, order], streams[order]
         for steps in self.spans():
             tables = (*problem.moves.csr, self.cdfs(steps.start), self.table)
             trips = (streams, steps.start, steps.stop, states, moves, services)
             in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
+        for table in (states, moves, services) if order is not None else ():
+            in_parallel(sampling.put_back, len(table), table, order, work=table.size)
 
 
 def _prices(moves: Moves, pmf: Floats, logs: Floats, log_target: Floats, rewards: Floats) -> Prices:

@@ -116,6 +116,15 @@ def advance(
 
 
 @compiled
+def put_back(first_row: int, last_row: int, table: Ints, order: Ints) -> None:
+    """Move each column i to `order[i]`."""
+    for row in table[first_row:last_row]:
+        shuffled = row.copy()
+        for i in range(len(order)):
+            row[np.uint64(order[i])] = shuffled[i]
+
+
+@compiled
 def _pick(weights: Floats, u: float) -> int:
     total, picked = 0.0, 0
     for index in range(len(weights)):

@@ -11,6 +11,7 @@ from scipy import sparse, special, stats
 import navsim
 from navsim.control.bound import task_bound
 from navsim.control.problem import Problem, Service, Task
+from navsim.control.sampling import car_streams
 from tests.reference import dense, path_cost, paths, random_arrays, random_pmfs
 
 make = navsim.Problem.from_arrays
@@ -255,3 +256,17 @@ def test_problems_can_be_sent_to_other_processes():
     problem = make(**random_arrays(0))
     cost = navsim.select(problem).cost
     assert navsim.select(pickle.loads(pickle.dumps(problem))).cost == cost
+
+
+def test_driving_neighbours_together_changes_no_trip(monkeypatch):
+    policy = navsim.select(make(**random_arrays(0)))
+    assert np.count_nonzero(policy.problem.start) > 1
+
+    def walk():
+        tables = np.empty((3, policy.problem.horizon + 1, 300), np.intp)
+        policy.walk(car_streams(1, range(300)), tables[0], tables[1, 1:], tables[2, 1:])
+        return tables[:, 1:].tolist()
+
+    plain = walk()
+    monkeypatch.setattr("navsim.control.policy._MANY_STARTS", 0)
+    assert walk() == plain

@@ -13,7 +13,7 @@ import pytest
 import navsim
 from navsim import api
 from navsim.studies.opening import open_experiment
-from tests.builders import assert_same_tables
+from tests.builders import assert_same_tables, grid_trip
 
 STUDY = """
 [map]
@@ -159,3 +159,12 @@ def test_points_of_a_changed_study_are_not_mixed_in(project, file, old, new):
     assert finished_points(project) == 3
     (project / file).write_text((project / file).read_text().replace(old, new))
     assert_same_tables(navsim.run(study, out=project / "out"), navsim.run(study))
+
+
+def test_a_large_maps_tables_are_the_same_on_any_number_of_threads(monkeypatch):
+    experiment = grid_trip(map={"grid": [110, 110]}, trip={"horizon": 20}, study={"cars": 5})
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NAVSIM_THREADS", threads)
+        results.append(navsim.run(experiment))
+    assert_same_tables(*results)
