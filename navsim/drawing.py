@@ -16,10 +16,11 @@ _MOST_ROWS_SHARED = 1_000_000
 
 
 def draw(results: Results, folder: Path, share: slice = slice(None), **changes: Any) -> None:
-    from navsim.figures.gallery import draw_all  # so that matplotlib loads only when needed
-
     output = results.run["experiment"]["output"] | changes
-    draw_all(results, folder, width=output["width"], formats=output["formats"], share=share)
+    if output["formats"]:
+        from navsim.figures.gallery import draw_all  # so that matplotlib loads only when needed
+
+        draw_all(results, folder, width=output["width"], formats=output["formats"], share=share)
 
 
 @contextmanager
