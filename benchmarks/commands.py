@@ -99,10 +99,10 @@ def bundled() -> Iterator[Row]:
             yield _row(f"`navsim run {name}`", fresh("-m", "navsim", "run", name, "--out", folder))
 
 
-def _on_two_workers(work: str, text: str, repeats: int) -> Row:
+def _on_two_workers(work: str, text: str) -> Row:
     times: dict[int, list[float]] = {1: [], 2: []}
     summaries = set()
-    for count in (1, 2) * repeats:
+    for count in (1, 2) * 2:
         with tempfile.TemporaryDirectory() as name:
             usage, _ = _run(Path(name), text, "--workers", count, cores=count)
             times[count].append(usage.seconds)
@@ -114,5 +114,5 @@ def _on_two_workers(work: str, text: str, repeats: int) -> Row:
 def workers() -> Iterator[Row]:
     """Whole commands, so start-up and figures count too."""
     text = (_EXPERIMENTS / "helsinki_random_trips.toml").read_text("utf-8")
-    yield _on_two_workers("200 random trips on 2 workers", text, 2)
-    yield _on_two_workers("1,000 of them", text.replace("random = 200", "random = 1000"), 2)
+    yield _on_two_workers("200 random trips on 2 workers", text)
+    yield _on_two_workers("1,000 of them", text.replace("random = 200", "random = 1000"))

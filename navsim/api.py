@@ -47,7 +47,6 @@ def run(
 
 def save(results: Results, folder: str | os.PathLike[str]) -> None:
     """Write the tables, figures and run.json. Only navsim's own earlier files are replaced."""
-    folders.check_writable(Path(folder))
     folders.write(results, Path(folder), draw)
 
 
@@ -96,7 +95,6 @@ def execute(
         results = run(study, checkpoints=checkpoints)
         if results.run["failed"] and folders.holds_whole_results(folder):
             folder /= INCOMPLETE
-        folders.check_writable(folder)
         folders.write(results, folder, draw_figures)
     if not results.run["failed"]:
         checkpoints.discard()

@@ -67,15 +67,18 @@ class Recipe:
         return np.random.default_rng([*self.seed, zlib.crc32(name.encode())]).standard_normal(size)
 
     def problem(
-        self, situation: Situation, advice: dict[str, Advice], reward: Reward, start: Floats
+        self,
+        situation: Situation,
+        advice: dict[str, Advice],
+        reward: Reward,
+        start: Floats,
+        offered: Sequence[str],
     ) -> Problem:
-        """Its services are those offered that `advice` holds."""
         horizon, course = len(reward.states), situation.course
         steps = {where: every_step(given.pmfs, horizon, where) for where, given in advice.items()}
         services = [
             Service(name, steps[f"services.{name}"], advice[f"services.{name}"].task)
-            for name in self.offered
-            if f"services.{name}" in advice
+            for name in offered
         ]
         return Problem(course.moves, steps["target"], services, reward, start, course.labels)
 

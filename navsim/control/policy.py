@@ -207,8 +207,9 @@ class Policy(ABC):
             tables = (*problem.moves.csr, self.cdfs(steps.start), self.table)
             trips = (streams, steps.start, steps.stop, states, moves, services)
             in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
-        for table in (states, moves, services) if order is not None else ():
-            in_parallel(sampling.put_back, len(table), table, order, work=table.size)
+        if order is not None:
+            for table in (states, moves, services):
+                in_parallel(sampling.put_back, len(table), table, order, work=table.size)
 
 
 def _prices(moves: Moves, pmf: Floats, logs: Floats, log_target: Floats, rewards: Floats) -> Prices:

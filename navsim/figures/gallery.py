@@ -38,7 +38,7 @@ def draw_all(
     """File names are fixed words. Figures that do not apply are left out."""
     narrow = inches(width) < inches("double")
     folder.mkdir(parents=True, exist_ok=True)
-    if not formats or not len(results.tables.get("summary", ())):
+    if not len(results.tables.get("summary", ())):
         return
 
     def save(name: str, draw: Callable[[Figure], Any]) -> None:

@@ -3,7 +3,6 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +64,7 @@ class Scene:
         conditions = Conditions(self.incidents, self.network.legal, roads)
         navigator = Navigator(self.planner, self.destinations, roads, conditions, logging=logging)
         trips = zip(follows, self.destination.tolist(), self.possible.tolist(), strict=True)
-        guide = cache(navigator.guide)
-        guides = [guide(name, end) if possible else None for name, end, possible in trips]
+        guides = [navigator.guide(name, end) if possible else None for name, end, possible in trips]
         traffic = Traffic(Cars(self.depart, self.origin, guides, self.streams), most_steps)
         changes = heapq.merge(
             conditions.changes(traffic, navigator.on_incident),

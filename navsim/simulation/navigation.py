@@ -54,9 +54,6 @@ class Planner:
             return [policy.removeprefix(ONLY)]
         return [] if policy == "target" else self.recipe.offered
 
-    def behaviors_of(self, policy: str) -> list[str]:
-        return ["target", *(f"services.{name}" for name in self.services_of(policy))]
-
     def solve(
         self,
         policy: str,
@@ -65,7 +62,7 @@ class Planner:
         reward: Reward,
         start: Floats,
     ) -> Policy:
-        problem = self.recipe.problem(situation, advice, reward, start)
+        problem = self.recipe.problem(situation, advice, reward, start, self.services_of(policy))
         return make_policy(policy, problem, self.unsafe, self.epsilon)
 
 
@@ -126,7 +123,7 @@ class Navigator:
         key = (policy, destination, closed, reports)
         if key not in self._rules:
             ground = self._destinations[destination]
-            wheres = self._planner.behaviors_of(policy)
+            wheres = ["target", *(f"services.{name}" for name in names)]
             advice = {where: self._advise(where, destination, closed) for where in wheres}
             solved = self._solve(policy, ground, advice, self._reward(ground, reward_feed))
             self._rules[key] = self._logged(solved)

@@ -157,5 +157,6 @@ def _require_solutions(scene: Scene, policies: set[str]) -> None:
     """Refuse, before the clock starts, a policy that has no finite cost even on empty roads."""
     for ground in scene.destinations.values():
         for policy in sorted(policies):
-            advice = {where: ground.advice[where] for where in scene.planner.behaviors_of(policy)}
-            scene.planner.solve(policy, ground.situation, advice, ground.reward, ground.start)
+            scene.planner.solve(
+                policy, ground.situation, ground.advice, ground.reward, ground.start
+            )

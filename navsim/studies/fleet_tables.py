@@ -59,12 +59,7 @@ class FleetTables:
         rows, log = rows.keyed(policy=policy), outcome.log
         cars = self._cars(follows, connected, outcome)
         rows.add("cars", cars)
-        policies, group = np.unique(follows.astype(str), return_inverse=True)
-        policies, summary = policies.astype(object), self._summary(cars, outcome)
-        for index, name in enumerate(policies if self._mixed else ()):
-            own = (group == index) & (outcome.status == Status.ARRIVED)
-            summary[BY_GROUP + name] = _mean(cars["travel_time"][own])
-        rows.add("summary", summary)
+        rows.add("summary", self._summary(cars, outcome))
         self._warn(policy, outcome)
         rings = texts(
             [
@@ -78,6 +73,7 @@ class FleetTables:
                 {"time": np.array([t for t, _ in outcome.gridlocks], float), "ring": rings},
             )
 
+        policies, group = np.unique(follows, return_inverse=True)
         services = self._service_names(policies)
         if details and len(log.car):
             rows.add("link_intervals", self._link_intervals(outcome))
@@ -130,6 +126,7 @@ class FleetTables:
     def _summary(self, cars: dict[str, Any], outcome: Outcome) -> dict[str, Any]:
         arrived, times = outcome.status == Status.ARRIVED, cars["travel_time"]
         counts = np.bincount(outcome.status, minlength=len(Status))
+        groups = sorted(set(cars["follows"])) if self._mixed else []
         regret = math.nan
         if outcome.decisions is not None:
             regret = _mean(outcome.decisions[:, DECISION_COLUMNS.index("regret")])
@@ -152,6 +149,7 @@ class FleetTables:
             "gridlocks": len(outcome.gridlocks),
             "solutions": outcome.solutions,
             "clock": outcome.clock,
+            **{BY_GROUP + g: _mean(times[arrived & (cars["follows"] == g)]) for g in groups},
         }
 
     def _warn(self, policy: str, outcome: Outcome) -> None:

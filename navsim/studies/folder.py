@@ -88,6 +88,7 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
             "files": {},
         }
 
+    check_writable(folder)
     _replace(folder, fill)
 
 

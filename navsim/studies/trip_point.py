@@ -61,7 +61,8 @@ def set_up(study: Study, point: Point) -> tuple[Situation, Problem]:
     given = None if settings.horizon == "auto" else settings.horizon
     advice, horizon = advise(recipe, situation, chances, given)
     start = np.bincount(origins, chances, course.state_count).astype(float)
-    return situation, recipe.problem(situation, advice, recipe.reward(situation, horizon), start)
+    reward = recipe.reward(situation, horizon)
+    return situation, recipe.problem(situation, advice, reward, start, recipe.offered)
 
 
 def run_trip_point(study: Study, point: Point) -> PointResult:

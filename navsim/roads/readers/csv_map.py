@@ -108,15 +108,14 @@ def _two_way_rows(table: Table, ends: list[tuple[str, str]], draft: Draft) -> li
     if "oneway" in table and "twoway" in table:
         raise InputError(f"{table.path} has columns for both one-way and two-way. Keep one.")
     if "twoway" in table:
-        two_way = read_flags(table, "twoway", blank=False)
+        column, two_way = "twoway", read_flags(table, "twoway", blank=False)
     else:
-        two_way = [not flag for flag in read_flags(table, "oneway", blank=True)]
-    for name in (name for name in ("oneway", "twoway") if name in table):
-        if blank := sum(cell in NO_VALUE for cell in table.text(name)):
-            draft.notes.append(
-                f"{table.headers[name]!r} is blank in {count(blank, 'row')}, read as one "
-                "direction. Fill it in for two-way roads."
-            )
+        column, two_way = "oneway", [not flag for flag in read_flags(table, "oneway", blank=True)]
+    if blank := sum(cell in NO_VALUE for cell in table.cells.get(column, ())):
+        draft.notes.append(
+            f"{table.headers[column]!r} is blank in {count(blank, 'row')}, read as one "
+            "direction. Fill it in for two-way roads."
+        )
     pairs = {pair for pair, flag in zip(ends, two_way, strict=True) if flag and pair[0] != pair[1]}
     mirrored = sum(pair[::-1] in pairs for pair in pairs)
     if pairs and mirrored == len(pairs):
