@@ -98,12 +98,13 @@ def clock() -> Iterator[Row]:
     """The same fleet from first departure to last arrival, with every solution on the way."""
     for advice in ("live", "static"):
         with tempfile.TemporaryDirectory() as folder:
-            study = Study(open_experiment(experiment(Path(folder), live=advice == "live")))
+            settings = experiment(Path(folder), live=advice == "live")
+            study, moves = Study(open_experiment(settings)), navsim.run(settings).cars.moves
         scene = make_scene(study, study.points[0], PointResult())
         follows = ["select"] * len(scene.depart)
         run = partial(scene.run, follows, most_steps=1000, until=2 * HOUR, logging=False)
-        moves = np.bincount(run().log.car)
         bare = partial(_bare_simpy, scene.depart.tolist(), moves.tolist())
         (ours, outcome), (theirs, _) = in_turns(run, bare, repeats=15)
+        agree(len(outcome.log.car) == moves.sum(), "the number of links driven")
         check = f"the same {moves.sum():,} traversals; {outcome.solutions} solutions"
         yield against(f"its clock, with {advice} advice", ours, "bare SimPy", theirs, check)

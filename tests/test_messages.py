@@ -103,3 +103,10 @@ def test_an_accent_matches_however_it_is_encoded(saved, typed):
     node, name = (unicodedata.normalize(form, "Töölö") for form in (saved, typed))
     results = navsim.run(trip(name, "D", study={"cars": 0}), graph=town((node, "D", 7)))
     assert results.summary.loc[0, ["origin", "time"]].tolist() == [node, 7]
+
+
+def test_low_arrival_is_warned_of_where_a_table_sets_the_horizon(tmp_path):
+    (tmp_path / "pmfs.csv").write_text("from,to,probability,step\nA,B,1,1\nB,C,1,2\n")
+    table = {"kind": "table", "file": tmp_path / "pmfs.csv"}
+    experiment = trip(target=table, services=[table], trip={"absorb": False}, study={"cars": 0})
+    assert "with a chance under 0.99" in said(experiment, "warnings")

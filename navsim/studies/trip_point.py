@@ -169,7 +169,7 @@ class _TripPoint:
         rows.add("summary", row)
 
         assert self.experiment.trip is not None
-        if self.course.absorb and expected.measures["arrival"] < LOW_ARRIVAL:
+        if expected.measures.get("arrival", 1.0) < LOW_ARRIVAL:
             # With no figure in it, so that a study says it once for all its points.
             low = f"{name} arrives within the horizon with a chance under {LOW_ARRIVAL}."
             if self.experiment.trip.horizon == "auto":
@@ -177,5 +177,5 @@ class _TripPoint:
                     f"{low} Cars may be circling a positive reward, or putting off a penalty "
                     "until the steps run out. Set trip.horizon, or charge reward.per_second."
                 )
-            else:
+            elif self.course.absorb:
                 self.situation.notes.append(f"{low} A longer trip.horizon may help.")
