@@ -29,7 +29,7 @@ $(VENV)/.run: $(VENV)/.created setup.cfg
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.created setup.cfg
-	$(BIN)/python -m pip install --quiet -e ".[osm,sumo,dask,parquet,dev]"
+	$(BIN)/python -m pip install --quiet -e ".[osm,sumo,gis,dask,parquet,dev]"
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.created setup.cfg

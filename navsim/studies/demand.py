@@ -1,8 +1,9 @@
 """A fleet's demand, checked against its map."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from navsim.control.moves import Floats, Ints
 from navsim.errors import InputError, refuse
@@ -11,10 +12,25 @@ from navsim.memory import require_memory
 from navsim.roads.readers import Demand, read_demand
 from navsim.roads.readers.draft import count
 from navsim.roads.roadmap import RoadMap
+from navsim.settings import NonNegative, Positive
 from navsim.sources import Sources
-from navsim.studies.experiment import FleetSettings
 
 _BYTES_PER_CAR = 2000
+
+
+class DemandSettings(TableOptions):
+    """The keys under [fleet] that say how many cars leave, from where and when."""
+
+    demand: str
+    scale: Positive = 1.0
+    start: NonNegative = 0.0
+    end: NonNegative = 3600.0
+
+    @model_validator(mode="after")
+    def _window_in_order(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"end = {self.end:g} is before start = {self.start:g}. Raise it.")
+        return self
 
 
 class Flows(NamedTuple):
@@ -26,7 +42,7 @@ class Flows(NamedTuple):
     notes: list[str]
 
 
-def load_demand(fleet: FleetSettings, roadmap: RoadMap, sources: Sources) -> Flows:
+def load_demand(fleet: DemandSettings, roadmap: RoadMap, sources: Sources) -> Flows:
     demand = sources.read(read_demand, fleet.demand, fleet.part(TableOptions))
     path = sources.path(fleet.demand)
     start = np.where(np.isnan(demand.start), fleet.start, demand.start)
@@ -63,11 +79,11 @@ def load_demand(fleet: FleetSettings, roadmap: RoadMap, sources: Sources) -> Flo
     return Flows(origins[order], destinations[order], cars[order], start[order], end[order], notes)
 
 
-def _window_notes(fleet: FleetSettings, demand: Demand) -> list[str]:
+def _window_notes(fleet: DemandSettings, demand: Demand) -> list[str]:
     notes = [
         f"fleet.{name} has no effect, since every row of {fleet.demand} has its own."
         for name in ("start", "end")
-        if getattr(fleet, name) != FleetSettings.model_fields[name].default
+        if getattr(fleet, name) != DemandSettings.model_fields[name].default
         and not np.isnan(getattr(demand, name)).any()
     ]
     if open_ended := int((~np.isnan(demand.start) & np.isnan(demand.end)).sum()):

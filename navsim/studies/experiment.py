@@ -18,11 +18,11 @@ from navsim.behaviors.rewards import Rewards
 from navsim.control.arrays import SUM_TOLERANCE
 from navsim.control.registry import ONLY, POLICIES
 from navsim.errors import suggest
-from navsim.files import TableOptions
 from navsim.roads.places import NodeId, Place
 from navsim.roads.readers import MapOptions
 from navsim.settings import Count, NonNegative, Positive, Settings, Share
 from navsim.simulation.incidents import Incident
+from navsim.studies.demand import DemandSettings
 
 EACH_SERVICE = f"{ONLY}*"
 
@@ -125,11 +125,7 @@ class TripSettings(Settings):
         return self
 
 
-class FleetSettings(TableOptions):
-    demand: str
-    scale: Positive = 1.0
-    start: NonNegative = 0.0
-    end: NonNegative = 3600.0
+class FleetSettings(DemandSettings):
     departures: Literal["even", "poisson"] = "even"
     connected: Share | None = None
     shares: Annotated[dict[PolicyName, Share], AfterValidator(_adds_up)] | None = None
@@ -142,9 +138,7 @@ class FleetSettings(TableOptions):
     most_moves: Count | None = None
 
     @model_validator(mode="after")
-    def _window_in_order(self) -> Self:
-        if self.end < self.start:
-            raise ValueError(f"end = {self.end:g} is before start = {self.start:g}. Raise it.")
+    def _shares_name_services(self) -> Self:
         if EACH_SERVICE in (self.shares or {}):
             raise ValueError(f"a share cannot follow {EACH_SERVICE}. Name the service.")
         return self

@@ -66,5 +66,6 @@ class PointResult:
     tables: dict[str, Columns] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    failed_policies: dict[str, str] = field(default_factory=dict)  # each with its error
     error: str | None = None
     bad_input: bool = False
