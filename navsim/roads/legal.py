@@ -2,6 +2,7 @@
 
 A state is a node, except that a car arriving by a link with banned turns is in an extra state of
 that node, which lacks those turns. States 0..n−1 are the nodes themselves, where trips start.
+Where the map allows no U-turns, they are banned turns like any other, except at dead ends.
 """
 
 from collections import defaultdict
@@ -26,21 +27,17 @@ class LegalMoves:
     def __init__(self, roadmap: RoadMap) -> None:
         self.roadmap = roadmap
         n = len(roadmap.nodes)
-        banned_after = defaultdict(list)
-        for before, after in roadmap.banned_turns:
-            banned_after[before].append(after)
-        first_link = np.searchsorted(roadmap.tails, np.arange(n + 1))
+        open_after = _open_turns(roadmap)
         state_after = roadmap.heads.copy()
-        extra_states: dict[tuple[int, ...], int] = {}
+        extra_states: dict[tuple[int, tuple[int, ...]], int] = {}
         nodes, tails, links = list(range(n)), roadmap.tails.tolist(), list(range(len(state_after)))
-        for before, banned in banned_after.items():
-            node, key = int(roadmap.heads[before]), tuple(banned)
+        for before, allowed in open_after.items():
+            key = int(roadmap.heads[before]), allowed
             if key not in extra_states:
                 extra_states[key] = len(nodes)
-                allowed = [i for i in range(first_link[node], first_link[node + 1]) if i not in key]
                 tails += [len(nodes)] * len(allowed)
                 links += allowed
-                nodes.append(node)
+                nodes.append(key[0])
             state_after[before] = extra_states[key]
         self.node_of_state: Ints = np.array(nodes, int)
         self.tails: Ints = np.array(tails, int)
@@ -93,3 +90,24 @@ class LegalMoves:
             "join them, or one-way roads, banned turns or zones are in the way. Choose other "
             "ends, or check the links' directions."
         )
+
+
+def _open_turns(roadmap: RoadMap) -> dict[int, tuple[int, ...]]:
+    """For each link after which some turn is banned, the links that may follow it."""
+    banned_after = defaultdict(set)
+    for before, after in roadmap.banned_turns:
+        banned_after[before].add(after)
+    first_link = np.searchsorted(roadmap.tails, np.arange(len(roadmap.nodes) + 1)).tolist()
+    tails, heads, zones = roadmap.tails.tolist(), roadmap.heads.tolist(), roadmap.zones.tolist()
+    open_after = {}
+    for before in list(banned_after) if roadmap.u_turns else range(len(tails)):
+        back, node = tails[before], heads[before]
+        exits = range(first_link[node], first_link[node + 1])
+        allowed = [link for link in exits if link not in banned_after.get(before, ())]
+        if not roadmap.u_turns and back != node:
+            ahead = [link for link in allowed if heads[link] != back]
+            if any(heads[link] != node and not zones[heads[link]] for link in ahead):
+                allowed = ahead
+        if len(allowed) < len(exits):
+            open_after[before] = tuple(allowed)
+    return open_after

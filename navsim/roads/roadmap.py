@@ -39,6 +39,7 @@ class RoadMap:
         self.format: str = facts.get("format", "graph")
         self.links_read: int = facts.get("links_read", len(self.tails))
         self.lonlat = bool(facts.get("lonlat"))
+        self.u_turns = bool(facts.get("u_turns", True))
         self.credit: str | None = facts.get("credit")
         self.notes: list[str] = list(facts.get("notes", ()))
         self.warnings: list[str] = list(facts.get("warnings", ()))

@@ -64,9 +64,11 @@ def make_roadmap(experiment: Experiment, sources: Sources, graph: Any) -> RoadMa
         file = str(bundled_map(settings.file, sources.folder) or settings.file)
         return sources.read(read_roadmap, file, options)
     if settings.grid:
-        refuse_other_settings(options, ["speed"], "a grid")
+        refuse_other_settings(options, ["speed", "u_turns"], "a grid")
         spacing, speed = settings.spacing or GRID_SPACING, settings.speed or GRID_SPEED
-        return RoadMap(grid_graph(*settings.grid, spacing=spacing, speed=speed))
+        grid = grid_graph(*settings.grid, spacing=spacing, speed=speed)
+        grid.graph["u_turns"] = options.u_turns
+        return RoadMap(grid)
     refuse_other_settings(options, [], "an experiment with no map")
     return _from_tables(experiment, sources)
 
@@ -91,6 +93,7 @@ def _from_tables(experiment: Experiment, sources: Sources) -> RoadMap:
 def graph_hash(roadmap: RoadMap) -> str:
     """Stands in for a file's hash, where the map is a graph in memory."""
     digest = hashlib.sha256(repr((roadmap.nodes, roadmap.banned_turns)).encode())
+    digest.update(b"" if roadmap.u_turns else b"no u-turns")
     for array in (roadmap.tails, roadmap.heads, roadmap.xy, roadmap.zones):
         digest.update(array.tobytes())
     for name in roadmap.attributes:

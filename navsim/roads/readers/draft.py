@@ -104,6 +104,7 @@ class Draft:
             links_read=sum(len(keys) for _, heads in graph.adjacency() for keys in heads.values()),
             lonlat=self.lonlat,
             banned_turns=self.banned_turns,
+            u_turns=self.options.u_turns,
             notes=list(dict.fromkeys(self.notes)),
             warnings=list(dict.fromkeys(self.warnings)),
             files=self.files,

@@ -65,7 +65,7 @@ def read_map(path: Path | str, options: MapOptions = DEFAULT_OPTIONS) -> nx.Mult
             path = _map_in_folder(path, name)
         start = _start_of(path)
         name = name or _recognise(path, start)
-        usable = {*FORMATS[name].settings, "format", "encoding"}
+        usable = {*FORMATS[name].settings, "format", "encoding", "u_turns"}
         refuse_other_settings(options, usable, f"{path}, a map in the format {name}")
         return FORMATS[name].read(path, options)
     except OSError as error:

@@ -19,7 +19,7 @@ from navsim.roads.readers.raw_links import RawLink, add_raw_links
 from navsim.roads.readers.raw_nodes import add_raw_nodes, is_lonlat
 
 _CONVERSIONS = {*UNIT_SETTINGS, "columns", "road_classes"}
-GRAPH_SETTINGS = {*_CONVERSIONS, "speed", "speeds", "zones", "coordinates"}
+GRAPH_SETTINGS = {*_CONVERSIONS, "speed", "speeds", "zones", "coordinates", "u_turns"}
 
 
 @collector_paused()
@@ -50,6 +50,7 @@ def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.Mu
     draft.banned_turns = _expand_turns(about.get("banned_turns", ()), graph, draft)
     standard = draft.finish()
     if is_standard:
+        standard.graph["u_turns"] &= about.get("u_turns", True)
         standard.graph["settings"] = about.get("settings", {}) | standard.graph["settings"]
     return standard
 

@@ -24,6 +24,7 @@ class MapOptions(TableOptions):
     road_classes: list[str] | None = None
     zones: StrictBool = True
     turn_restrictions: StrictBool = True
+    u_turns: StrictBool = True
     coordinates: Literal["lonlat", "planar"] | None = None
 
     @field_validator("time_unit", "length_unit", "speed_unit")
