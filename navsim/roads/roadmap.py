@@ -34,6 +34,7 @@ class RoadMap:
         places = [graph.nodes[node] for node in self.nodes]
         self.xy = np.array([(p.get("x", math.nan), p.get("y", math.nan)) for p in places], float)
         self.zones = np.array([bool(place.get("zone")) for place in places])
+        self.zone_nodes = _zone_nodes(places)
         self._index_links(graph)
         facts = graph.graph
         self.format: str = facts.get("format", "graph")
@@ -62,9 +63,11 @@ class RoadMap:
         edges = [edges[i] for i in order]
         self._data: list[dict[str, Any]] = [edge[-1] for edge in edges]
         self._numbers = {"time": self.time, "length": self.length}
-        banned = graph.graph.get("banned_turns")
-        link_of = {edge[:-1]: link for link, edge in enumerate(edges)} if banned else {}
-        self.banned_turns = sorted({(link_of[a], link_of[b]) for a, b in banned or ()})
+        banned, named = graph.graph.get("banned_turns", ()), graph.graph.get("link_ids", {})
+        link_of = {edge[:-1]: link for link, edge in enumerate(edges)} if banned or named else {}
+        self.banned_turns = sorted({(link_of[a], link_of[b]) for a, b in banned})
+        # A two-way link's id names the direction in which the file gives it.
+        self.link_ids: dict[str, int] = {name: link_of[edge] for name, edge in named.items()}
 
     @cached_property
     def attributes(self) -> list[str]:
@@ -129,6 +132,18 @@ class RoadMap:
                 f"{len(bad):,} such links. A weight is a number of 0 or more on every link."
             )
         return costs
+
+
+def _zone_nodes(places: list[dict[str, Any]]) -> dict[str, list[int]]:
+    """From a zone's id to its centroid, or to all its nodes if it has none."""
+    members: dict[str, list[int]] = {}
+    for node, place in enumerate(places):
+        if "zone_id" in place:
+            members.setdefault(place["zone_id"], []).append(node)
+    return {
+        zone: [n for n in nodes if places[n].get("zone") or places[n].get("centroid")] or nodes
+        for zone, nodes in members.items()
+    }
 
 
 def _natural_order(node: Hashable) -> tuple[int, Any, str]:

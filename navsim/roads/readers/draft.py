@@ -30,6 +30,7 @@ class Draft:
     graph: nx.MultiDiGraph = field(default_factory=nx.MultiDiGraph)
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
     banned_turns: list[tuple[Edge, Edge]] = field(default_factory=list)
+    reverses: set[Edge] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     lonlat: bool | None = None
@@ -53,7 +54,9 @@ class Draft:
         if "geometry" in attributes:
             attributes["geometry"] = attributes["geometry"][::-1]
         is_free = not self.graph.has_edge(head, tail, key)
-        return self.add_link(head, tail, attributes, key if is_free else None)
+        reverse = self.add_link(head, tail, attributes, key if is_free else None)
+        self.reverses.add(reverse)
+        return reverse
 
     def ban_turns_except(self, is_legal: Callable[[Edge, Edge], bool]) -> None:
         self.banned_turns += [
@@ -104,6 +107,7 @@ class Draft:
             links_read=sum(len(keys) for _, heads in graph.adjacency() for keys in heads.values()),
             lonlat=self.lonlat,
             banned_turns=self.banned_turns,
+            link_ids=self._link_ids(),
             u_turns=self.options.u_turns,
             notes=list(dict.fromkeys(self.notes)),
             warnings=list(dict.fromkeys(self.warnings)),
@@ -112,6 +116,14 @@ class Draft:
             settings=changed_settings(self.options),
         )
         return graph
+
+    def _link_ids(self) -> dict[str, Edge]:
+        """The ids that name one link, each with that link in the direction it was given."""
+        named = defaultdict(list)
+        for *ends, name in self.graph.edges(keys=True, data="id"):
+            if name is not None and (edge := tuple(ends)) not in self.reverses:
+                named[str(name)].append(edge)
+        return {name: edges[0] for name, edges in named.items() if len(edges) == 1}
 
     def _settle_coordinates(self) -> None:
         if placed := geometry.place_nodes_at_link_ends(self.graph):
@@ -153,7 +165,7 @@ class Draft:
             else:
                 self.notes.append(f"Trips may pass through {count(len(zones), 'zone')} (`zones`).")
                 for node in zones:
-                    del self.graph.nodes[node]["zone"]
+                    self.graph.nodes[node]["centroid"] = self.graph.nodes[node].pop("zone")
         self.banned_turns = list(dict.fromkeys(self.banned_turns))
         turns = count(len(self.banned_turns), "turn")
         if self.banned_turns and self.options.turn_restrictions:

@@ -50,6 +50,8 @@ def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.Mu
     draft.banned_turns = _expand_turns(about.get("banned_turns", ()), graph, draft)
     standard = draft.finish()
     if is_standard:
+        named = about.get("link_ids", {}).items()
+        standard.graph["link_ids"] |= {name: e for name, e in named if standard.has_edge(*e)}
         standard.graph["u_turns"] &= about.get("u_turns", True)
         standard.graph["settings"] = about.get("settings", {}) | standard.graph["settings"]
     return standard

@@ -5,9 +5,11 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 from navsim.files import Table, TableOptions, read_table
+from navsim.files.table import NO_VALUE
 from navsim.files.units import squeeze
 from navsim.roads.readers.draft import Draft
 from navsim.roads.readers.options import MapOptions
+from navsim.roads.readers.values import whole_id
 
 NODE_COLUMNS = ("node", "x", "y")
 
@@ -20,7 +22,7 @@ def table_options(options: MapOptions, *, for_nodes: bool) -> TableOptions:
 
 def read_node_table(path: Path, options: MapOptions, optional: Sequence[str] = ()) -> Table:
     chosen = table_options(options, for_nodes=True)
-    return read_table(path, required=NODE_COLUMNS, optional=optional, options=chosen)
+    return read_table(path, required=NODE_COLUMNS, optional=[*optional, "zone_id"], options=chosen)
 
 
 def add_nodes(table: Table, ids: Sequence[Hashable], draft: Draft) -> None:
@@ -35,6 +37,9 @@ def add_nodes(table: Table, ids: Sequence[Hashable], draft: Draft) -> None:
         elif bool(x_cells[row]) != bool(y_cells[row]):
             table.fault(row, f"node {node} has one coordinate. Give both or neither.")
         draft.nodes[node] = {} if math.isnan(x + y) else {"x": x, "y": y}
+    for node, zone in zip(ids, table.text("zone_id"), strict=True):
+        if zone not in NO_VALUE and zone.lower() != "nan":
+            draft.nodes[node]["zone_id"] = whole_id(zone)
     table.check()
     if squeeze(table.headers.get("y", "")).startswith("lat"):
         draft.lonlat = True

@@ -9,7 +9,7 @@ import numpy as np
 
 from navsim.errors import refuse
 from navsim.roads.readers.draft import Attributes, Draft
-from navsim.roads.readers.values import is_missing, parse_flag, parse_float, parse_list
+from navsim.roads.readers.values import is_missing, parse_flag, parse_float, parse_list, whole_id
 
 _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 
@@ -42,6 +42,10 @@ def add_raw_nodes(nodes: Iterable[tuple[Hashable, Mapping[Any, Any]]], draft: Dr
             attributes["zone"] = True
         elif parse_flag(zone) is not False:
             draft.warnings.append("Values of `zone` other than True and False are ignored.")
+        if "zone_id" in named:
+            attributes["zone_id"] = whole_id(named["zone_id"])
+        if named.get("centroid") is True:
+            attributes["centroid"] = True
         draft.nodes[node] = attributes
     refuse([f"{draft.source}: {fault}" for fault in faults])
     if not any("x" in attributes for attributes in draft.nodes.values()):

@@ -34,6 +34,11 @@ def parse_float(value: Any) -> float | None:
         return None
 
 
+def whole_id(value: Any) -> str:
+    """An id as text. pandas and shapefiles store 7 as 7.0 where a column has blanks."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", str(value))
+
+
 def is_missing(value: Any) -> bool:
     if isinstance(value, str):
         return value in ("", "nan")
