@@ -12,7 +12,7 @@ from navsim.control.problem import name_array
 from navsim.errors import some
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import EXPERIMENTS
-from navsim.studies.opening import FORMAT
+from navsim.studies.manifest import FORMAT
 from navsim.studies.overview import overview
 from navsim.studies.results import Results
 from navsim.studies.rows import Columns, PointResult, concatenate, texts

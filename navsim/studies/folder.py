@@ -12,7 +12,7 @@ from typing import Any
 from navsim.errors import InputError, some
 from navsim.sources import file_hash, relative_path
 from navsim.studies import storage
-from navsim.studies.opening import MANIFEST, read_manifest
+from navsim.studies.manifest import MANIFEST, read_manifest
 from navsim.studies.printing import printed_tables
 from navsim.studies.results import Results
 

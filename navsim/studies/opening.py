@@ -1,6 +1,5 @@
 """Find an experiment, and read it: a TOML file, a bundled name, a run.json or a dict."""
 
-import json
 import os
 import tomllib
 from collections.abc import Mapping
@@ -10,10 +9,9 @@ from typing import Any
 
 from navsim.errors import InputError, suggest
 from navsim.files import read_text
-from navsim.sources import BUNDLED, EXPERIMENTS
-
-FORMAT = 1
-MANIFEST = "run.json"
+from navsim.sources import EXPERIMENTS
+from navsim.studies.manifest import FORMAT as FORMAT
+from navsim.studies.manifest import MANIFEST, input_folder, read_manifest
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -69,33 +67,8 @@ def _with_text_paths(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def read_manifest(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(f"There is no {path}. Give a folder that navsim has written.")
-    try:
-        manifest: dict[str, Any] = json.loads(read_text(path))
-        version = manifest["format"]
-        whole = {"navsim", "experiment", "tables", "files", "inputs"} <= manifest.keys()
-    except (ValueError, KeyError, TypeError, RecursionError):
-        whole = False
-    if not whole or not isinstance(version, int):
-        raise InputError(f"{path} is damaged, or navsim did not write it. Use another folder.")
-    if version > FORMAT:
-        raise InputError(
-            f"{path} has format {version}, and this navsim reads up to {FORMAT}. Upgrade navsim."
-        )
-    return manifest
-
-
 def _open_run(path: Path) -> Opened:
     manifest = read_manifest(path)
-    if manifest["input_folders"] is None:
-        folder = EXPERIMENTS
-    else:
-        # Relative first, so that a project can move as a whole.
-        folders = [(path.resolve().parent / f).resolve() for f in manifest["input_folders"]]
-        names = [name for name in manifest["inputs"] if not name.startswith(BUNDLED)]
-        found = (f for f in folders if all((f / name).exists() for name in names))
-        folder = next(found, folders[0])
+    folder = input_folder(manifest, path)
     hashes = manifest["inputs"] | ({"graph": manifest["graph"]} if manifest["graph"] else {})
     return Opened(manifest["experiment"], folder, manifest["name"], manifest["paper"], hashes)
