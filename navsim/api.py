@@ -14,10 +14,11 @@ from navsim.studies import folder as folders
 from navsim.studies.assemble import map_only
 from navsim.studies.checkpoints import Checkpoints
 from navsim.studies.experiment import OutputSettings
+from navsim.studies.failures import WHOLE_POINT, failure_sentences, failures_of
 from navsim.studies.opening import Given, Opened, open_experiment
 from navsim.studies.results import Results
-from navsim.studies.runner import Progress, run_study
-from navsim.studies.study import Study
+from navsim.studies.runner import run_study
+from navsim.studies.study import Progress, Study
 
 INCOMPLETE = "incomplete"
 _MOST_WARNINGS = 10
@@ -77,18 +78,20 @@ def execute(
     workers: int,
     scheduler: str | None,
     progress: Progress | None = None,
+    checked: Progress | None = None,
     *,
     helpers: bool = False,
 ) -> tuple[Results, Path | None]:
     """The results, and where they were saved.
 
+    progress, checked: told of finished points, and before that of checked combinations.
     helpers: draw on several processes. They would miss a script's own matplotlib settings.
     """
     run = partial(run_study, workers=workers, scheduler=scheduler, progress=progress)
     if folder is None:
-        return run(Study(opened, graph)), None
+        return run(Study(opened, graph, checked)), None
     folders.check_writable(folder)
-    study = Study(opened, graph)
+    study = Study(opened, graph, checked)
     checkpoints = Checkpoints(folder / folders.WORKSPACE, study.fingerprint())
     helpers = helpers and bool(study.experiment.output.formats)
     with drawing_on(min(thread_count(), MOST_PROCESSES) if helpers else 1) as draw_figures:
@@ -96,7 +99,9 @@ def execute(
         if results.run["failed"] and folders.holds_whole_results(folder):
             folder /= INCOMPLETE
         folders.write(results, folder, draw_figures)
-    if not results.run["failed"]:
+    if results.run["failed"]:
+        checkpoints.forget(results.run["failed"])  # so that the same command tries those again
+    else:
         checkpoints.discard()
     return results, folder
 
@@ -105,14 +110,15 @@ def warnings_of(results: Results) -> list[str]:
     messages = results.warnings[:_MOST_WARNINGS]
     if len(results.warnings) > _MOST_WARNINGS:
         messages.append(f"run.json lists {len(results.warnings) - _MOST_WARNINGS:,} more warnings.")
-    if results.run["failed"]:
-        groups = list(results.failures.groupby("error", sort=False)["point"])
-        messages += [
-            f"Point {some(list(points))} failed: {error}"
-            for error, points in groups[:_MOST_WARNINGS]
-        ]
-        messages.append(
-            f"{len(results.run['failed']):,} of {results.run['points']:,} points failed, and are "
-            "in no table but failures. Means leave them out."
+    groups = failures_of(results).groupby(["policy", "error"], sort=False)["point"]
+    for (policy, error), points in list(groups)[:_MOST_WARNINGS]:
+        where = some(list(points))
+        what = (
+            f"Point {where} failed"
+            if policy == WHOLE_POINT
+            else f"{policy} failed at point {where}"
         )
+        messages.append(f"{what}: {error}")
+    if sentences := failure_sentences(results):
+        messages.append(" ".join([*sentences, "The table failures lists each."]))
     return messages

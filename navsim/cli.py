@@ -84,7 +84,14 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
     with terminal.progress_bar() as progress:
         folder = out or Path("out") / Path(opened.name).stem
         results, saved = api.execute(
-            opened, folder, None, workers, scheduler, progress, helpers=True
+            opened,
+            folder,
+            None,
+            workers,
+            scheduler,
+            progress.finished,
+            progress.checked,
+            helpers=True,
         )
     terminal.show_table(printing.printed_summary(results))
     if opened.paper:

@@ -22,6 +22,11 @@ def _total_bytes() -> int:
     return min(limits)
 
 
+def memory_in_use() -> int:
+    """Bytes that this process holds."""
+    return int(psutil.Process().memory_info().rss)
+
+
 def require_memory(size: float, what: str, mend: str) -> None:
     """Raise unless `size` bytes fit, with room to spare for working copies."""
     if size > 0.6 * _total_bytes():

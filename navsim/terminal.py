@@ -4,7 +4,7 @@ import contextlib
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rich import box, progress
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 60
 _MOST_MESSAGES = 25
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 2, 10
 
 
 def show_table(printed: "Printed") -> None:
@@ -30,7 +30,9 @@ def show_table(printed: "Printed") -> None:
     Console(width=10_000).print(table)
     if len(printed.rows) > _MOST_ROWS:
         print(f"... and {len(printed.rows) - _MOST_ROWS:,} more rows, in summary.md")
-    print(f"\n{textwrap.fill(printed.caption, 90)}\n")
+    for words in filter(None, (printed.caption, printed.failures)):
+        print(f"\n{textwrap.fill(words, 90)}")
+    print()
 
 
 def tell(kind: str, messages: Sequence[str]) -> None:
@@ -40,49 +42,54 @@ def tell(kind: str, messages: Sequence[str]) -> None:
         print(f"{kind}: ... and {len(messages) - _MOST_MESSAGES:,} more", file=sys.stderr)
 
 
-@contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
+class ProgressBar:
     """A bar on a terminal; in a log file, a line now and then."""
-    console = Console(stderr=True)
-    columns = (
-        progress.SpinnerColumn(),
-        "{task.description}",
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    bar = progress.Progress(
-        *columns,
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-        speed_estimate_period=600,
-    )
-    task = bar.add_task("Reading", total=None)
-    last_line = time.monotonic()
 
-    def report(done: int, total: int) -> None:
-        nonlocal last_line
-        if bar.tasks[0].total is None:
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self.bar = progress.Progress(
+            progress.SpinnerColumn(),
+            "{task.description}",
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+            speed_estimate_period=600,
+        )
+        self._task = self.bar.add_task("Reading", total=None)
+        self._counted = ""
+        self._next_line = time.monotonic() + _SECONDS_TO_FIRST_LINE
+
+    def checked(self, done: int, total: int) -> None:
+        if total > 1:
+            self._show("Checking", "combinations checked", done, total)
+
+    def finished(self, done: int, total: int) -> None:
+        if done and self._counted != "points":
+            message = f"Going on from {done:,} of {total:,} finished points."
+            self._console.print(message, highlight=False)
+        self._show("Points" if done < total else "Saving", "points", done, total)
+
+    def _show(self, description: str, counted: str, done: int, total: int) -> None:
+        if counted != self._counted:
             # A reset, so that points from an earlier run do not count towards the speed.
-            bar.reset(task, total=total, completed=done)
-            if done:
-                console.print(
-                    f"Going on from {done:,} of {total:,} finished points.", highlight=False
-                )
-        bar.update(task, completed=done, description="Points" if done < total else "Saving")
-        left = bar.tasks[0].time_remaining
-        if (
-            not console.is_terminal
-            and left
-            and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES
-        ):
-            print(f"{done:,} of {total:,} points, about {left:,.0f} s left", file=sys.stderr)
-            last_line = time.monotonic()
+            self.bar.reset(self._task, total=total, completed=done)
+            self._counted = counted
+        self.bar.update(self._task, completed=done, description=description)
+        due = not self._console.is_terminal and time.monotonic() > self._next_line
+        if due and (left := self.bar.tasks[0].time_remaining):
+            print(f"{done:,} of {total:,} {counted}, about {left:,.0f} s left", file=sys.stderr)
+            self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
 
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[ProgressBar]:
+    shown = ProgressBar()
     try:
-        with bar:
-            yield report
+        with shown.bar:
+            yield shown
     except KeyboardInterrupt:
         print("Stopped. The same command goes on from the finished points.", file=sys.stderr)
         raise

@@ -7,6 +7,7 @@ import numpy as np
 
 from navsim.errors import InputError
 from navsim.figures.reading import NothingToDrawError, Selection, choose, held, is_fleet, swept
+from navsim.studies.failures import WHOLE_POINT, failure_counts, failures_of
 from navsim.studies.results import Results
 
 # A fleet's times and distances are those of the cars that arrived.
@@ -68,6 +69,7 @@ class Means:
             if arrival < 1:
                 share = np.floor(arrival * 1000) / 10
                 remarks.append(f"Only cars that arrived count: in one run, just {share:g}%")
-        if "failures" in results.tables and (failed := len(self._hold(results.failures))):
-            remarks.append(f"Failed points, left out: {failed:,}")
+        for policy, failed in failure_counts(self._hold(failures_of(results))).items():
+            whose = "" if policy == WHOLE_POINT else f" of {policy}"
+            remarks.append(f"Failed points{whose}, left out: {failed:,}")
         return remarks

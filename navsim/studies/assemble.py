@@ -12,11 +12,13 @@ from navsim.control.problem import name_array
 from navsim.errors import some
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import EXPERIMENTS
+from navsim.studies.failures import WHOLE_POINT
 from navsim.studies.manifest import FORMAT
 from navsim.studies.overview import overview
 from navsim.studies.results import Results
 from navsim.studies.rows import Columns, PointResult, concatenate, texts
-from navsim.studies.study import Study, versions
+from navsim.studies.study import Study
+from navsim.studies.versions import versions
 
 
 def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
@@ -28,17 +30,22 @@ def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
     }
     experiment = study.experiment
     summary = _with_settings(study, tables.pop("summary"))
-    random_trips = any(v.experiment.trip and v.experiment.trip.random for v in study.variants)
-    fleet = experiment.fleet is not None
-    means = overview(summary, list(study.swept), fleet=fleet, random_trips=random_trips)
+    failed = sorted(number for number, point in points.items() if point.failed)
+    means = overview(
+        summary,
+        list(study.swept),
+        fleet=experiment.fleet is not None,
+        random_trips=study.random_trips,
+        listed=study.policies if failed else None,
+    )
     drawing = map_only(study.variants[0].network.roadmap)
     tables = {"summary": summary, "overview": means} | tables | drawing.tables
-    failed = sorted(number for number, point in points.items() if point.error is not None)
+    failed_policies: dict[str, list[int]] = {}
+    for number in failed:
+        for policy in points[number].failed_policies:
+            failed_policies.setdefault(policy, []).append(number)
     if failed:
-        errors = texts([points[number].error for number in failed])
-        tables["failures"] = _with_settings(
-            study, _frame({"point": np.array(failed), "error": errors})
-        )
+        tables["failures"] = _with_settings(study, _failures({n: points[n] for n in failed}))
 
     packages = versions() | {"matplotlib": metadata.version("matplotlib")}
     folder = study.sources.folder
@@ -55,6 +62,7 @@ def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
         "packages": {"python": platform.python_version()} | packages,
         "points": len(study.points),
         "failed": failed,
+        "failed_policies": failed_policies,
         "map": drawing.run["map"],
         "notes": _messages(study.notes, points, "notes"),
         "warnings": _messages(study.warnings, points, "warnings"),
@@ -64,6 +72,18 @@ def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
 
 def _frame(columns: Columns) -> Any:
     return pd.DataFrame(columns, copy=False).infer_objects()
+
+
+def _failures(points: Mapping[int, PointResult]) -> Any:
+    rows = [
+        (number, policy, error)
+        for number, point in points.items()
+        for policy, error in (
+            point.failed_policies if point.error is None else {WHOLE_POINT: point.error}
+        ).items()
+    ]
+    numbers, policies, errors = zip(*rows, strict=True)
+    return _frame({"point": np.array(numbers), "policy": texts(policies), "error": texts(errors)})
 
 
 def _with_settings(study: Study, table: Any) -> Any:

@@ -39,6 +39,7 @@ class Checkpoints:
             "layout": layout,
             "notes": result.notes,
             "warnings": result.warnings,
+            "failed_policies": result.failed_policies,
         }
         self._folder.mkdir(parents=True, exist_ok=True)
         partial = self._folder / f"{number}.{os.getpid()}.partial"
@@ -55,6 +56,10 @@ class Checkpoints:
                 results[int(path.stem)] = _read(path)
         return results
 
+    def forget(self, numbers: list[int]) -> None:
+        for number in numbers:
+            (self._folder / f"{number}.zip").unlink(missing_ok=True)
+
     def discard(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
         with contextlib.suppress(OSError):
@@ -67,7 +72,7 @@ def _read(path: Path) -> PointResult:
             json.loads(archive.read("facts.json")),
             memoryview(archive.read("columns.bin")),
         )
-    result = PointResult(notes=facts["notes"], warnings=facts["warnings"])
+    result = PointResult({}, facts["notes"], facts["warnings"], facts["failed_policies"])
     for (table, name, distinct), (dtype, size) in zip(
         facts["columns"], facts["layout"], strict=True
     ):

@@ -15,8 +15,9 @@ from navsim.errors import InputError, NavsimWarning, require
 from navsim.processes import process_pool, processes_can_start
 from navsim.studies.fleet_point import run_fleet_point
 from navsim.studies.rows import PointResult
-from navsim.studies.study import Study, versions
+from navsim.studies.study import Study
 from navsim.studies.trip_point import run_trip_point
+from navsim.studies.versions import versions
 
 Finished = Generator[tuple[int, PointResult], None, None]
 

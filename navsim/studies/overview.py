@@ -1,6 +1,7 @@
 """Means over trips and replications, with intervals, and paired differences between policies."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,27 @@ FLEET_MEASURES = (
     "connected_time",
     "others_time",
     "distance",
+    "cost",
+    "looped",
     "gridlocks",
 )
 
 
-def overview(summary: Any, swept: list[str], *, fleet: bool, random_trips: bool) -> Any:
+def overview(
+    summary: Any,
+    swept: list[str],
+    *,
+    fleet: bool,
+    random_trips: bool,
+    listed: Callable[[int], list[str]] | None = None,
+) -> Any:
     """A row for each combination, policy and measure.
 
     An interval is over what was drawn at random: the trips if they were, else the replications.
-    The other is averaged first, since its values are not independent.
+    The other is averaged first, since its values are not independent. A difference is from the
+    first policy, over the points at which both have a value.
+
+    listed: gives a point's policies in order, if failures may have left some out of `summary`.
     """
     wanted = FLEET_MEASURES if fleet else TRIP_MEASURES
     measures = [c for c in wanted if c in summary]
@@ -36,31 +49,43 @@ def overview(summary: Any, swept: list[str], *, fleet: bool, random_trips: bool)
     groups = summary.groupby(swept, sort=False) if swept else [((), summary)]
     rows = []
     for values, group in groups:
-        policies, points = group["policy"].to_numpy(), group["point"].to_numpy()
-        units, numbers = group[unit].to_numpy(), group[measures].to_numpy(float)
-        versus = policies[0]
-        reference = numbers[policies == versus][np.searchsorted(points[policies == versus], points)]
-        for policy in dict.fromkeys(policies):
+        policies, units = group["policy"].to_numpy(), group[unit].to_numpy()
+        points, place = np.unique(group["point"].to_numpy(), return_inverse=True)
+        numbers = group[measures].to_numpy(float)
+        names = list(dict.fromkeys(policies))
+        if listed and set(names) <= set(order := listed(points[0])):
+            names = order
+        versus = names[0]
+        references = np.full((len(points), len(measures)), math.nan)
+        references[place[policies == versus]] = numbers[policies == versus]
+        for policy in names:
             own = policies == policy
-            with np.errstate(invalid="ignore"):
-                differences = (numbers[own] - reference[own]).T
-            for measure, each, paired in zip(measures, numbers[own].T, differences, strict=True):
-                known = ~np.isnan(each)
-                if known.any():
-                    mean = _over_units(each[known], units[own][known])
-                    row = dict(zip(swept, values, strict=True)) | {
-                        "policy": policy,
-                        "measure": measure,
-                    }
-                    interval = mean.interval()
-                    if measure == "arrival" or measure.startswith("visit:"):
-                        interval = tuple(np.clip(interval, 0, 1))
-                    row |= with_interval("mean", interval) | {"n": mean.count, "versus": versus}
-                    paired_interval = (0.0, math.nan, math.nan)
-                    if policy != versus:
-                        paired_interval = _over_units(paired[known], units[own][known]).interval()
-                    rows.append(row | with_interval("difference", paired_interval))
+            keys = dict(zip(swept, values, strict=True)) | {"policy": policy}
+            columns = zip(measures, numbers[own].T, references[place[own]].T, strict=True)
+            for measure, each, reference in columns:
+                if not np.isnan(each).all():
+                    row = keys | {"measure": measure} | _mean(measure, each, units[own])
+                    paired = _difference(each, reference, units[own], itself=policy == versus)
+                    rows.append(row | {"versus": versus} | paired)
     return pd.DataFrame(rows)
+
+
+def _mean(measure: str, values: Any, units: Any) -> dict[str, Any]:
+    known = ~np.isnan(values)
+    mean = _over_units(values[known], units[known])
+    interval = mean.interval()
+    if measure == "arrival" or measure.startswith("visit:"):
+        interval = tuple(np.clip(interval, 0, 1))
+    return with_interval("mean", interval) | {"n": mean.count}
+
+
+def _difference(values: Any, reference: Any, units: Any, *, itself: bool) -> dict[str, Any]:
+    both = ~np.isnan(values) & ~np.isnan(reference)
+    interval = (0.0 if itself else math.nan, math.nan, math.nan)
+    if both.any() and not itself:
+        with np.errstate(invalid="ignore"):
+            interval = _over_units(values[both] - reference[both], units[both]).interval()
+    return with_interval("difference", interval) | {"difference_n": len(set(units[both]))}
 
 
 def _over_units(values: Any, units: Any) -> Mean:

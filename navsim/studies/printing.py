@@ -2,28 +2,26 @@
 
 import math
 import re
+import textwrap
+from collections import Counter
 from typing import Any, NamedTuple
 
+from navsim.studies.failures import WHOLE_POINT, failure_sentences, failures_of
+from navsim.studies.latex import beyond_pdflatex, escape
 from navsim.studies.overview import LOW_ARRIVAL
 from navsim.studies.results import BY_GROUP, Results
 
 _TRIP_COLUMNS = ("cost", "regret", "bound", "arrival", "time")
-_FLEET_COLUMNS = ("travel_time", "delay", "arrival", "gridlocks")
+_FLEET_COLUMNS = ("travel_time", "delay", "cost", "arrival", "gridlocks")
 _TITLES = {"time": "time (s)", "travel_time": "travel time (s)", "delay": "delay (s)"}
 _MOST_DECIMALS = 4
 _ROWS_ON_A_PAGE = 40
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"{\ttfamily\char34}",
-    # At the start of a row, these would be read as part of the \\ before them.
-    "[": "{[}",
-    "*": "{*}",
-} | {character: f"\\{character}" for character in "&%$#_{}"}
+_LETTERS_IN_A_NOTE = 64
+_PAPER_CASES = ("paper_case_1.toml", "paper_case_2.toml")
+_FAILED = "failed points"
+
+# For each row's settings and policy, its text by measure.
+_Cells = dict[tuple[Any, ...], dict[str, str]]
 
 
 class Printed(NamedTuple):
@@ -31,6 +29,7 @@ class Printed(NamedTuple):
     rows: list[list[str]]
     words: int  # how many of the first columns hold text; numbers follow
     caption: str
+    failures: str = ""  # must be seen wherever the table is
 
 
 def number(value: float, decimals: int = _MOST_DECIMALS) -> str:
@@ -64,6 +63,30 @@ def _title(measure: str) -> str:
     return _TITLES.get(measure, measure)
 
 
+def _shows_bound(run: dict[str, Any]) -> bool:
+    bundled_case = run["input_folders"] is None and run["name"] in _PAPER_CASES
+    return bool(run["paper"] or bundled_case or run["experiment"]["output"].get("bound"))
+
+
+def _with_failures(cells: _Cells, results: Results, keys: list[str]) -> _Cells:
+    """Each row says how many of its points it lacks, and one that lacks them all is added."""
+    kept, lost = (
+        list(table[["point", *keys]].itertuples(index=False, name=None))
+        for table in (results.summary, failures_of(results))
+    )
+    settings_at = {row[0]: row[1:-1] for row in sorted(kept + lost, key=lambda row: row[0])}
+    points, finished = Counter(settings_at.values()), Counter(row[1:] for row in kept)
+    policies: dict[tuple[Any, ...], dict[str, None]] = {settings: {} for settings in points}
+    for *settings, policy in [*cells, *(row[1:] for row in lost if row[-1] != WHOLE_POINT)]:
+        policies[tuple(settings)][policy] = None
+    return {
+        (key := (*settings, policy)): cells.get(key, {})
+        | {_FAILED: f"{count - finished[key]}/{count}"}
+        for settings, count in points.items()
+        for policy in policies[settings] or ["(all)"]
+    }
+
+
 def printed_summary(results: Results) -> Printed:
     """A row for each combination and policy."""
     fleet = "fleet" in results.run["experiment"]
@@ -72,10 +95,11 @@ def printed_summary(results: Results) -> Printed:
     measures = [
         m for m in (_FLEET_COLUMNS if fleet else _TRIP_COLUMNS) if m in set(overview["measure"])
     ]
+    measures = [m for m in measures if m != "bound" or _shows_bound(results.run)]
     groups = [m for m in overview["measure"].unique() if m.startswith(BY_GROUP)]
     measures += groups
     decimals = {m: _decimals(m, rows) for m, rows in overview.groupby("measure")}
-    cells: dict[tuple[Any, ...], dict[str, str]] = {}
+    cells: _Cells = {}
     columns = overview[[*keys, "measure", "mean", "mean_lo", "mean_hi"]]
     for *key, measure, mean, low, high in columns.itertuples(index=False):
         cell = _with_interval(mean, low, high, decimals[measure])
@@ -96,8 +120,11 @@ def printed_summary(results: Results) -> Printed:
         caption += " The last columns give the travel time of the cars that follow each policy."
     if not fleet and (summary["arrival"] < LOW_ARRIVAL).any():
         caption += " Cars that do not arrive count with all their steps."
+    if failures := " ".join(failure_sentences(results)):
+        cells = _with_failures(cells, results, keys)
+        measures.insert(0, _FAILED)
     rows = [[*map(str, key), *(row.get(m, "") for m in measures)] for key, row in cells.items()]
-    return Printed([*keys, *map(_title, measures)], rows, len(keys), caption)
+    return Printed([*keys, *map(_title, measures)], rows, len(keys), caption, failures)
 
 
 def markdown(table: Printed) -> str:
@@ -106,34 +133,42 @@ def markdown(table: Printed) -> str:
 
     rule = ["---"] * table.words + ["---:"] * (len(table.headers) - table.words)
     rows = [list(map(text, table.headers)), rule, *(list(map(text, row)) for row in table.rows)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{table.caption}\n"
+    below = "".join(f"\n{words}\n" for words in (table.caption, text(table.failures)) if words)
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + below
 
 
 def latex(table: Printed) -> str:
-    def text(cell: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in " ".join(cell.split()))
-
     def maths(cell: str) -> str:
         cell = re.sub(r"e\+?0?(\d+)", r" \\times 10^{\1}", cell)
         return cell and "$" + cell.replace("±", r"\pm").replace("inf", r"\infty") + "$"
 
     def line(cells: list[str], words: int) -> str:
-        return " & ".join([*map(text, cells[:words]), *map(maths, cells[words:])]) + r" \\"
+        return " & ".join([*map(escape, cells[:words]), *map(maths, cells[words:])]) + r" \\"
 
     alignment = "l" * table.words + "r" * (len(table.headers) - table.words)
     long = len(table.rows) > _ROWS_ON_A_PAGE
     kind, packages = ("longtable", "booktabs,longtable") if long else ("tabular", "booktabs")
     lines = [
-        rf"% Needs \usepackage{{{packages}}}. " + table.caption.replace("±", r"$\pm$"),
         rf"\begin{{{kind}}}{{{alignment}}}",
         r"\toprule",
         line(table.headers, len(table.headers)),
         r"\midrule\endhead" if long else r"\midrule",
         *(line(row, table.words) for row in table.rows),
         r"\bottomrule",
+        *(
+            rf"\multicolumn{{{len(alignment)}}}{{l}}{{\footnotesize {escape(words)}}} \\"
+            for words in textwrap.wrap(table.failures, _LETTERS_IN_A_NOTE, break_on_hyphens=False)
+        ),
         rf"\end{{{kind}}}",
     ]
-    return "\n".join(lines) + "\n"
+    needs = rf"% Needs \usepackage{{{packages}}}."
+    if foreign := beyond_pdflatex("".join(lines)):
+        needs += (
+            rf" For {foreign[:20]}, it needs XeLaTeX or LuaLaTeX, \usepackage{{fontspec}}, and "
+            r"\setmainfont with a font that has them."
+        )
+    caption = table.caption.replace("±", r"$\pm$")
+    return "\n".join([f"{needs} {caption} {escape(table.failures)}".rstrip(), *lines]) + "\n"
 
 
 def printed_tables(results: Results) -> dict[str, str]:

@@ -69,3 +69,8 @@ class PointResult:
     failed_policies: dict[str, str] = field(default_factory=dict)  # each with its error
     error: str | None = None
     bad_input: bool = False
+
+    @property
+    def failed(self) -> bool:
+        """Whether the point, or any policy at it, failed."""
+        return self.error is not None or bool(self.failed_policies)

@@ -1,7 +1,6 @@
 """Run a study's points, resuming where it stopped."""
 
 import contextlib
-from collections.abc import Callable
 from typing import Any
 
 from navsim.control.problem import Problem
@@ -11,11 +10,8 @@ from navsim.studies.assemble import assemble
 from navsim.studies.checkpoints import Checkpoints
 from navsim.studies.opening import Given, open_experiment
 from navsim.studies.results import Results
-from navsim.studies.study import Study
+from navsim.studies.study import Progress, Study
 from navsim.studies.trip_point import set_up
-
-# Called with the number of points finished, and of all points.
-Progress = Callable[[int, int], None]
 
 
 def run_study(

@@ -6,32 +6,34 @@ A point is one combination of swept values, one trip and one replication.
 import hashlib
 import json
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
 from typing import Any, NamedTuple
 
-import navsim
 from navsim.behaviors.assembly import Recipe, by_place
 from navsim.behaviors.course import Network
 from navsim.behaviors.table import Table
 from navsim.control.registry import ONLY
 from navsim.errors import InputError, refuse, require, suggest
-from navsim.memory import require_memory
+from navsim.memory import memory_in_use, require_memory
 from navsim.roads.legal import LegalMoves
+from navsim.roads.roadmap import RoadMap
 from navsim.sources import Sources
 from navsim.studies import sweep
 from navsim.studies.demand import load_demand
 from navsim.studies.experiment import EACH_SERVICE, Experiment
 from navsim.studies.maps import graph_hash, make_roadmap
 from navsim.studies.opening import Opened
+from navsim.studies.recent import Recent
 from navsim.studies.trips import Trip, list_trips
+from navsim.studies.versions import code_hash, versions
 
 MOST_POINTS = 100_000
 MOST_CARS = 10**12
 BYTES_PER_ROW = 200
-_PACKAGES = ("numpy", "scipy", "numba", "networkx", "simpy", "pandas")
+
+# Called with how many are finished, and how many there are.
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -56,12 +58,16 @@ class Point(NamedTuple):
 
 
 class Study:
-    def __init__(self, opened: Opened, graph: Any = None) -> None:
+    """Holds every input, so it can travel to a worker that has none of the files.
+
+    `variants[combination]` is made from those inputs when needed: a large sweep's would not fit.
+    """
+
+    def __init__(self, opened: Opened, graph: Any = None, checked: Progress | None = None) -> None:
         self.name, self.paper = opened.name, opened.paper
         self.sources = Sources(opened.folder)
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self._shared: dict[str, Any] = {}
         if "graph" in opened.hashes and graph is None:
             raise InputError("This run was made on a graph in memory. Pass it again, as graph=.")
 
@@ -69,36 +75,46 @@ class Study:
         self._refuse_if_too_large(self.experiment)
         if self.experiment.output.tables == "parquet":
             require("pyarrow", extra="parquet", purpose="Writing Parquet")
-        self.variants, swept = [], []
-        for values, data in sweep.combinations(self.experiment.plain()):
-            experiment = self._parse(data, f"{self.name}, with {values}" if values else self.name)
-            self._refuse_if_too_large(experiment, self.experiment)
-            self.variants.append(self._prepare(experiment, graph))
-            swept.append(values)
-        self.swept = {key: sweep.column([v[key] for v in swept]) for key in self.experiment.sweep}
-        places = [
-            (combination, trip, replication)
-            for combination, variant in enumerate(self.variants)
-            for trip in range(len(variant.trips) or 1)
-            for replication in range(variant.experiment.study.replications)
-        ]
-        self.points = [Point(number, *place) for number, place in enumerate(places)]
+        self._plain = self.experiment.plain()
+        self._values = sweep.combinations(self._plain["sweep"])
+        self.swept = {k: sweep.column([v[k] for v in self._values]) for k in self._plain["sweep"]}
+        self._roadmaps: dict[str, RoadMap] = {}  # those from files, or from the graph
+        self._shared: Recent[str, Any] = Recent()
+        self.variants: Recent[int, Variant] = Recent(self._remake)
+        self.points: list[Point] = []
+        self.random_trips = False
+        self._seeds: list[int] = []
+
+        before = memory_in_use()
+        for combination in range(len(self._values)):
+            self._add(combination, graph)
+            if 0 < combination < len(self._values) - 1:
+                require_memory(
+                    memory_in_use() - before,
+                    f"Reading the inputs of the first {combination + 1:,} combinations",
+                    "Sweep fewer maps and files, or split the study.",
+                )
+            if checked:
+                checked(combination + 1, len(self._values))
         self._check_logged_points()
-        self.notes += self.sources.notes
-        self.graph_hash = None if graph is None else graph_hash(self.variants[0].network.roadmap)
-        now = self.sources.hashes | {"graph": self.graph_hash}
-        refuse(
-            [
-                f"{name} has changed since this run, so the results would differ. Restore it, or "
-                "run the experiment's own file."
-                for name, digest in opened.hashes.items()
-                if now.get(name) != digest
-            ]
-        )
+        self.notes = list(dict.fromkeys(self.notes + self.sources.notes))
+        self.warnings = list(dict.fromkeys(self.warnings + getattr(self.sources, "warnings", [])))
+        self._graphs = [] if graph is None else list(map(graph_hash, self._roadmaps.values()))
+        self._refuse_changed_inputs(opened.hashes)
+
+    @property
+    def graph_hash(self) -> str | None:
+        """Of a graph in memory, as each of the swept map settings reads it."""
+        if len(self._graphs) > 1:
+            return hashlib.sha256("".join(self._graphs).encode()).hexdigest()
+        return next(iter(self._graphs), None)
 
     def seed(self, point: Point) -> list[int]:
         """The same for all policies and swept values: they meet common random numbers."""
-        return [self.variants[point.combination].experiment.seed, point.trip, point.replication]
+        return [self._seeds[point.combination], point.trip, point.replication]
+
+    def policies(self, point: int) -> list[str]:
+        return self._experiment(self.points[point].combination).policies()
 
     def recipe(self, point: Point) -> Recipe:
         e = self.variants[point.combination].experiment
@@ -112,9 +128,36 @@ class Study:
 
     def fingerprint(self) -> str:
         """Differs if anything that could change a number does."""
-        settings = self.experiment.plain() | {"output": None}
-        facts = [settings, sorted(self.sources.hashes.items()), self.graph_hash, versions()]
+        inputs = [sorted(self.sources.hashes.items()), self.graph_hash]
+        frames = [(roadmap.lonlat, roadmap.format) for roadmap in self._roadmaps.values()]
+        facts = [self._plain | {"output": None}, inputs, frames, versions(), code_hash()]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+
+    def _add(self, combination: int, graph: Any) -> None:
+        """Read every file and check every name, so that no point fails for either."""
+        experiment = self._experiment(combination)
+        self._refuse_if_too_large(experiment, self.experiment)
+        experiment.reward.load(self.sources)
+        for part in experiment.behavior_parts():
+            part.load(self.sources)
+        key = repr(experiment.map)
+        if (graph is not None or experiment.map.file) and key not in self._roadmaps:
+            self._roadmaps[key] = make_roadmap(experiment, self.sources, graph)
+        variant = self.variants.get(combination, lambda: self._prepare(experiment))
+        self._check_names(experiment, variant.network.roadmap)
+        self._seeds.append(experiment.seed)
+        self.random_trips |= bool(experiment.trip and experiment.trip.random)
+        for trip in range(len(variant.trips) or 1):
+            for replication in range(experiment.study.replications):
+                self.points.append(Point(len(self.points), combination, trip, replication))
+
+    def _experiment(self, combination: int) -> Experiment:
+        values = self._values[combination]
+        source = f"{self.name}, with {values}" if values else self.name
+        return self._parse(sweep.with_values(self._plain, values), source)
+
+    def _remake(self, combination: int) -> Variant:
+        return self._prepare(self._experiment(combination))
 
     def _parse(self, data: dict[str, Any], source: str) -> Experiment:
         experiment = self._name_services(Experiment.parse(data, source))
@@ -158,35 +201,38 @@ class Study:
         ]
         return experiment.model_copy(update={"services": named})
 
-    def _prepare(self, experiment: Experiment, graph: Any) -> Variant:
-        """Read every file and check every name, so that no point fails for either."""
-        behaviors = [experiment.target, *experiment.services]
-        experiment.reward.load(self.sources)
-        for part in experiment.behavior_parts():
-            part.load(self.sources)
-        mapped = graph is not None or experiment.map.file or experiment.map.grid
-        map_key = repr(experiment.map) + ("" if mapped else repr(behaviors))
-        if map_key not in self._shared:
-            roadmap = make_roadmap(experiment, self.sources, graph)
-            self._shared[map_key] = LegalMoves(roadmap)
-            self.notes += roadmap.notes
-            self.warnings += roadmap.warnings
-        legal = self._shared[map_key]
+    def _prepare(self, experiment: Experiment) -> Variant:
+        """Opens no file."""
+        map_key = repr(experiment.map)
+        held = self._roadmaps.get(map_key)
+        if held is None and not experiment.map.grid:  # the tables are the map
+            map_key += repr([experiment.target, *experiment.services])
         tastes = [
             taste
             for where, behavior in by_place(experiment.target, experiment.services).items()
             for taste in behavior.tastes(where)
         ]
-        if (key := map_key + repr(tastes)) not in self._shared:
-            self._shared[key] = Network(legal, tastes)
-            self.warnings += self._shared[key].warnings
-        network, roadmap, trips = self._shared[key], legal.roadmap, []
-        if experiment.trip:
-            if (key := map_key + repr((experiment.trip, experiment.seed))) not in self._shared:
-                self._shared[key] = list_trips(experiment.trip, legal, experiment.seed, self.notes)
-            trips = self._shared[key]
+        legal = self._shared.get(
+            map_key, lambda: LegalMoves(held or make_roadmap(experiment, self.sources, None))
+        )
+        network = self._shared.get(map_key + repr(tastes), lambda: Network(legal, tastes))
+        roadmap, trips = legal.roadmap, []
+        self.notes += roadmap.notes
+        self.warnings += roadmap.warnings + network.warnings
+        if trip := experiment.trip:
+            trips = self._shared.get(
+                map_key + repr((trip, experiment.seed)),
+                lambda: list_trips(trip, legal, experiment.seed, self.notes),
+            )
+        names = experiment.safety.nodes if experiment.safety else []
+        unsafe = [roadmap.nodes[roadmap.node(name, "safety.nodes")] for name in names]
+        return Variant(experiment, network, trips, unsafe)
+
+    def _check_names(self, experiment: Experiment, roadmap: RoadMap) -> None:
         if experiment.fleet:
-            self.notes += load_demand(experiment.fleet, roadmap, self.sources).notes
+            flows = load_demand(experiment.fleet, roadmap, self.sources)
+            self.notes += flows.notes
+            self.warnings += getattr(flows, "warnings", [])
         elif experiment.reward.live or any(service.live for service in experiment.services):
             self.notes.append("`live` has no effect on a [trip], whose roads are empty.")
         experiment.reward.items(roadmap, self.sources, "reward")
@@ -194,9 +240,19 @@ class Study:
             incident.link_indices(roadmap, f"incidents[{number}]")
         for name in experiment.study.visits:
             roadmap.node(name, "study.visits")
-        names = experiment.safety.nodes if experiment.safety else []
-        unsafe = [roadmap.nodes[roadmap.node(name, "safety.nodes")] for name in names]
-        return Variant(experiment, network, trips, unsafe)
+
+    def _refuse_changed_inputs(self, hashes: dict[str, str]) -> None:
+        now = {name: [digest] for name, digest in self.sources.hashes.items()}
+        # Release 0.1.0 hashed a graph only as the first combination reads it.
+        graphs = {"graph": [self.graph_hash, *self._graphs[:1]]}
+        refuse(
+            [
+                f"{name} has changed since this run, so the results would differ. Restore it, or "
+                "run the experiment's own file."
+                for name, digest in hashes.items()
+                if digest not in (now | graphs).get(name, [])
+            ]
+        )
 
     @staticmethod
     def _refuse_if_too_large(experiment: Experiment, base: Experiment | None = None) -> None:
@@ -229,8 +285,3 @@ class Study:
                 f"study.log names point {max(log)}, but the points run from 0 to "
                 f"{len(self.points) - 1}."
             )
-
-
-@cache
-def versions() -> dict[str, str]:
-    return {"navsim": navsim.__version__} | {name: metadata.version(name) for name in _PACKAGES}

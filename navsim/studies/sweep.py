@@ -3,7 +3,6 @@
 import copy
 import itertools
 import json
-from collections.abc import Iterator
 from typing import Any
 
 from navsim.errors import InputError, suggest
@@ -13,19 +12,22 @@ _NAMED_BY_USERS = ("nodes", "origins", "shares")
 _FIXED = ("sweep", "output", "study.replications")
 
 
-def combinations(plain: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """Each combination's values by key, and its experiment. The last key changes fastest."""
-    sweep = plain["sweep"]
+def combinations(sweep: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Each combination's values by key. The last key changes fastest."""
     for key, values in sweep.items():
         if key.startswith(_FIXED):
             raise InputError(f"sweep: {key!r} is the same for a whole study. Remove it.")
         if len({json.dumps(value, sort_keys=True) for value in values}) < len(values):
             raise InputError(f"sweep: {key!r} lists a value twice. For repeats, use replications.")
-    for values in itertools.product(*sweep.values()):
-        data: dict[str, Any] = copy.deepcopy(plain | {"sweep": {}})
-        for key, value in zip(sweep, values, strict=True):
-            _assign(data, key, value, key)
-        yield dict(zip(sweep, values, strict=True)), data
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+
+
+def with_values(plain: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+    """The experiment of one combination."""
+    data: dict[str, Any] = copy.deepcopy(plain | {"sweep": {}})
+    for key, value in values.items():
+        _assign(data, key, value, key)
+    return data
 
 
 def _assign(table: Any, path: str, value: Any, key: str, *, whole: bool = False) -> None:
