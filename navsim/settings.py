@@ -1,11 +1,13 @@
 """The base of every group of settings: frozen, strict, and helpful about unknown keys."""
 
+import datetime
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from navsim.clock import parse_moment
 from navsim.errors import refuse, suggest
 
 # Strict, so that `true` or "1,5" never passes for a number.
@@ -15,7 +17,21 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 
-CLOCK_TIME_MEND = "Give seconds from 0: 08:30 is 1800 if the run begins at 08:00."
+
+def _clock_seconds(value: Any) -> Any:
+    if not isinstance(value, str | datetime.time | datetime.date):
+        return value
+    moment = parse_moment(str(value).strip())
+    if moment is None or moment.day is not None:
+        raise ValueError(
+            f"{str(value)!r} will not do. Give seconds, or a clock time with no date: "
+            '"08:30" on the first day, "32:30" on the second.'
+        )
+    return moment.seconds
+
+
+# A moment of a run, in seconds since the first day's midnight. It may be given as "08:30".
+Time = Annotated[NonNegative, BeforeValidator(_clock_seconds)]
 
 Part = TypeVar("Part", bound="Settings")
 
@@ -67,5 +83,5 @@ def _describe(fault: Mapping[str, Any], data: Any) -> str:
     if fault["type"] == "list_type" and isinstance(data, Mapping):
         return f"{place} is a list of tables. Head each with double brackets: [[{place}]]."
     if fault["type"] == "float_type" and re.search(r"\d:\d\d", str(data)):
-        return f"{place} = {data} is a clock time. {CLOCK_TIME_MEND}"
+        return f"{place} = {data} is a clock time. Give a number of seconds."
     return f"{place} = {fault['input']!r}: {message.replace('Input should', 'this should')}."

@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from navsim.errors import InputError
 from navsim.settings import Settings
 
 Content = TypeVar("Content")
@@ -15,6 +17,16 @@ _PACKAGE = Path(__file__).resolve().parent
 _DATA = _PACKAGE if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent
 EXPERIMENTS, MAPS = _DATA / "experiments", _DATA / "maps"
 BUNDLED = "bundled:"
+# What a Windows path comes to between double quotes, in TOML and in Python.
+_ESCAPES = {
+    "\n": ("n", "a line break"),
+    "\r": ("r", "a line break"),
+    "\t": ("t", "a tab"),
+    "\b": ("b", "a backspace"),
+    "\f": ("f", "a page break"),
+    "\a": ("a", "a bell"),
+    "\v": ("v", "a vertical tab"),
+}
 
 
 class Sources:
@@ -24,16 +36,26 @@ class Sources:
         self.folder = folder
         self.hashes: dict[str, str] = {}
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self._contents: dict[tuple[str, str, str], Any] = {}
 
     def path(self, file: str) -> Path:
+        """Where a file that the experiment names is."""
+        if control := re.search(r"[\x00-\x1f]", file):
+            typed = "".join(f"\\{_ESCAPES[c][0]}" if c in _ESCAPES else c for c in file)
+            letter, meaning = _ESCAPES.get(control[0], ("", "the start of a control character"))
+            raise InputError(
+                f'In the path "{typed}", \\{letter} is read as {meaning}. Write paths with /.'
+            )
         return self.folder / Path(file.replace("\\", "/")).expanduser()
 
     def read(self, reader: Callable[[Path, Any], Content], file: str, options: Settings) -> Content:
+        """What `reader` makes of a file. Its `notes` and `warnings` are gathered here."""
         key = (reader.__name__, file, options.model_dump_json())
         if key not in self._contents:
             content = self._contents[key] = reader(self.path(file), options)
             self.notes += getattr(content, "notes", [])
+            self.warnings += getattr(content, "warnings", [])
             for path in getattr(content, "files", None) or [self.path(file)]:
                 self.hashes[self._name(Path(path))] = file_hash(Path(path))
         known: Content = self._contents[key]

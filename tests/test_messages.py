@@ -66,8 +66,7 @@ def test_a_short_horizon_is_noted_once_for_all_points():
     ("parts", "message"),
     [
         ({"incidents": [A_TO_B | {"capacity_factor": 0}]}, "Write closed = true"),
-        ({"incidents": [A_TO_B | {"closed": True, "start": "08:00"}]}, "is a clock time"),
-        ({"fleet": {"start": datetime.time(8)}}, "fleet.start = 08:00:00 is a clock time"),
+        ({"fleet": {"interval": datetime.time(0, 5)}}, "fleet.interval = 00:05:00 is a clock time"),
         ({"services": SHORTEST}, r"\[\[services\]\]"),
         ({"services": [SHORTEST | {"name": "cheap", "weight": "toll"}]}, "services.cheap.weight"),
         ({"target": SHORTEST | {"avoid": {"toll": 1}}}, "target.avoid"),
@@ -81,7 +80,6 @@ def test_errors_give_the_mend(tmp_path, parts, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("origin,destination,cars,start\nA,D,1,08:00\n", "line 2: start '08:00' is a clock time"),
         (",A,D\nA,0,5\nD,2,0\n", "is a matrix. Give a row for each pair"),
     ],
 )

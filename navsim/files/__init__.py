@@ -2,7 +2,8 @@
 
 from navsim.files.array import read_array
 from navsim.files.matrix import read_matrix
-from navsim.files.table import Table, TableOptions, read_table
+from navsim.files.pages import TableOptions
+from navsim.files.table import Table, read_table
 from navsim.files.text import read_text
 
 __all__ = ["Table", "TableOptions", "read_array", "read_matrix", "read_table", "read_text"]

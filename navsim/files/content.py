@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from navsim.errors import InputError, suggest
+from navsim.memory import require_memory
 
 MOST_BYTES = 1_000_000_000
 _CHUNK = 1 << 24
+# The least that reading takes: the bytes, their text and a copy, and an object for each line.
+_COPIES, _BYTES_PER_LINE = 3, 60
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -49,23 +52,29 @@ def _check_file(path: Path) -> None:
         raise InputError(f"{path} does not exist. {mend}")
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file. Save its content to one.")
-    _check_size(path.stat().st_size, path, "")
+    check_size(path.stat().st_size, path, "")
 
 
 def _read_within_limit(stream: Any, path: Path) -> bytes:
     content = bytes(stream.read(_CHUNK))
-    size = len(content)
+    size, lines = len(content), content.count(b"\n")
     # Larger content is measured before it is kept, so that a file over the limit fills no memory.
     while size <= MOST_BYTES and (chunk := stream.read(_CHUNK)):
-        size += len(chunk)
-    _check_size(size, path, " once decompressed")
+        size, lines = size + len(chunk), lines + chunk.count(b"\n")
+    check_size(size, path, " once decompressed")
+    require_memory(
+        size * _COPIES + lines * _BYTES_PER_LINE,
+        f"{path}, with {lines:,} rows in {size / 1e6:,.0f} MB,",
+        "Use a part of it.",
+    )
     if size == len(content):
         return content
     stream.seek(0)
     return bytes(stream.read(size))
 
 
-def _check_size(size: int, path: Path, when: str) -> None:
+def check_size(size: int, path: Path, when: str) -> None:
+    """Refuse content of more bytes than the limit."""
     if size > MOST_BYTES:
         raise InputError(
             f"{path} is over the limit of {MOST_BYTES / 1e6:,g} MB{when}. Use a part of it."

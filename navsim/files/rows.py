@@ -2,14 +2,44 @@
 
 import csv
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from navsim.errors import InputError
+from navsim.memory import require_memory
 
 DELIMITERS = ",;\t| "
 MOST_TITLE_LINES = 100
 
+# What a table comes to once it is a map, the largest thing that is made of one.
+_BYTES_PER_ROW, _BYTES_PER_CELL = 600, 100
+
 Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Page:
+    """The lines of a text file, or those of a workbook's `sheet`, with commas between cells."""
+
+    lines: list[str]
+    notes: list[str]
+    sheet: str | None = None
+
+    @property
+    def delimiters(self) -> str:
+        """Those that may separate its cells."""
+        return "," if self.sheet else DELIMITERS
+
+
+def name_place(path: Path, sheet: str | None) -> str:
+    """A file, or a sheet in it, for a message."""
+    return f"{path}, sheet {sheet!r}" if sheet else str(path)
+
+
+def require_room(path: Path, rows: int, cells: int) -> None:
+    """Refuse a table that would not fit in memory, before it is split."""
+    size = rows * _BYTES_PER_ROW + cells * _BYTES_PER_CELL
+    require_memory(size, f"{path}, with {rows:,} rows,", "Use a part of it.")
 
 
 def split_rows(lines: list[str], delimiter: str, path: Path, *, skip: int = 0) -> Iterator[Row]:

@@ -1,12 +1,12 @@
-"""The one reader of CSV tables."""
+"""The one reader of tables, in CSV files and in workbooks."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,24 +14,47 @@ from numpy.typing import NDArray
 from navsim.errors import InputError, refuse, some, suggest
 from navsim.files.columns import NUMERIC, Header, match_header
 from navsim.files.numerals import decimal_mark, has_thousands, is_number, parse_number
-from navsim.files.rows import DELIMITERS, Row, first_rows, is_comment, split_rows
-from navsim.files.text import read_text_and_notes
+from navsim.files.pages import DEFAULT_OPTIONS, TableOptions, choose_page, read_pages
+from navsim.files.rows import Page, Row, first_rows, is_comment, name_place, split_rows
 from navsim.files.units import looks_like_unit, squeeze
-from navsim.settings import CLOCK_TIME_MEND, Settings
+from navsim.files.workbook import UNCALCULATED
 
 NO_VALUE = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None"})
+_FAILED_FORMULAS = {
+    UNCALCULATED: "is a formula with no saved value. Open the file in a spreadsheet program, "
+    "recalculate it, and save it.",
+    **{
+        error: f"is {error}, the error of a formula. Mend the formula."
+        for error in ("#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
+    },
+}
 _AS_PLAIN = {"x": ["lon"], "y": ["lat"]}  # as a column's own name, so they need no note
 
 
-class TableOptions(Settings):
-    """How to read a table, where the file does not show it."""
+@dataclass(frozen=True)
+class Wanted:
+    """The columns of a kind of table.
 
-    columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
+    `names` gives a column further names, as patterns for a header's letters and digits in lower
+    case. The first that fits one header counts, ahead of the names that all tables share.
+    """
 
+    required: Sequence[str]
+    optional: Sequence[str] = ()
+    names: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
-DEFAULT_OPTIONS = TableOptions()
+    def match(self, cells: list[str], chosen: Mapping[str, str]) -> Header:
+        """Find these columns in a row of cells."""
+        chosen = dict(chosen)
+        stems = [squeeze(re.split(r"[(\[]", cell)[0]) for cell in cells] if self.names else []
+        for name, patterns in self.names.items():
+            taken = set(map(squeeze, chosen.values()))
+            free = [stem for stem in stems if stem not in taken]
+            for pattern in () if name in chosen else (squeeze(name), *patterns):
+                if fitting := list(filter(re.compile(pattern).fullmatch, free)):
+                    chosen |= {name: fitting[0]} if len(fitting) == 1 else {}
+                    break
+        return match_header(cells, self.required, self.optional, chosen)
 
 
 @dataclass
@@ -50,6 +73,12 @@ class Table:
     titles: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     faults: set[tuple[int, str]] = field(default_factory=set)
+    sheet: str | None = None
+
+    @property
+    def place(self) -> str:
+        """The file and its sheet, for a message."""
+        return name_place(self.path, self.sheet)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -100,7 +129,17 @@ class Table:
 
     def check(self) -> None:
         """Raise every fault recorded so far, in the order of the file."""
-        refuse([f"{self.path}, line {line}: {message}" for line, message in sorted(self.faults)])
+        refuse([f"{self.place}, line {line}: {message}" for line, message in sorted(self.faults)])
+
+    def refuse_failed_formulas(self, columns: Iterable[str]) -> None:
+        """Raise if these columns hold what a spreadsheet leaves in place of a value."""
+        failed = [name for name in columns if _FAILED_FORMULAS.keys() & self.cells[name]]
+        for name in failed:
+            for row, cell in enumerate(self.cells[name]):
+                if cell in _FAILED_FORMULAS:
+                    self.fault(row, f"{name} {_FAILED_FORMULAS[cell]}")
+        if failed:
+            self.check()
 
     def _value(
         self,
@@ -115,8 +154,6 @@ class Table:
             return default
         if not cell:
             raise ValueError("is blank. Fill it in, or delete the row.")
-        if column in ("start", "end") and ":" in cell:
-            raise ValueError(f"is a clock time. {CLOCK_TIME_MEND}")
         if column == "probability" and (cell.endswith("%") or self.units.get(column) == "%"):
             value = parse_number(cell.removesuffix("%").strip(), mark) / 100
         else:
@@ -146,56 +183,73 @@ def read_table(
     optional: Sequence[str] = (),
     options: TableOptions = DEFAULT_OPTIONS,
     keep_others: bool = False,
+    names: Mapping[str, Sequence[str]] | None = None,
 ) -> Table:
-    """Read a delimited file. Call `check` on the result once its columns have been read.
+    """Read a delimited file or a sheet. Call `check` on the result once its columns are read.
 
     With `keep_others`, columns that were not asked for are kept under lower-case names, which
-    `Table.others` lists. Without it, a note names them.
+    `Table.others` lists. Without it, a note names them. For `names`, see `Wanted`.
     """
-    path, wanted = Path(path), [*required, *optional]
+    path, wanted = Path(path), Wanted(required, optional, names or {})
+    pages = read_pages(path, options)
+    headers = [find_header(page, wanted, options)[2] for page in pages] if pages[1:] else []
+    fitting = [
+        # A sheet of demand could pass for links, but not beside one headed `from` and `to`.
+        (page, set(map(squeeze, required)) <= set(map(squeeze, header.cells)))
+        for page, header in zip(pages, headers, strict=False)
+        if {*required, *options.columns} <= header.places.keys()
+    ]
+    best = [page for page, exact in fitting if exact] or [page for page, _ in fitting]
+    return parse_table(path, choose_page(path, pages, best), wanted, options, keep=keep_others)
+
+
+def parse_table(
+    path: Path, page: Page, wanted: Wanted, options: TableOptions, *, keep: bool = False
+) -> Table:
+    """The table on a page that is already open."""
+    known = [*wanted.required, *wanted.optional]
     refuse(
         [
             f"{path}: `columns` names {name!r}, which this table does not have. "
-            f"{suggest(name, wanted)}"
+            f"{suggest(name, known)}"
             for name in options.columns
-            if name not in wanted
+            if name not in known
         ]
     )
-    text, notes = read_text_and_notes(path, options.encoding)
-    lines = text.split("\n")
-    delimiter, line, header = find_header(lines, required, optional, options)
-    _check_header(header, [*required, *options.columns], options, f"{path}, line {line}")
-    rows = list(split_rows(lines, delimiter, path, skip=line - 1))[1:]
-    table = Table(path, [], {}, required, delimiter, options.decimal, notes=notes)
-    table.titles = [title.strip(f'#" \t{delimiter}') for title in lines[: line - 1]]
-    table.units = header.units
-    rows = _keep_aligned(_drop_remarks(rows, header, table), header, table)
+    delimiter, line, header = find_header(page, wanted, options)
+    table = Table(path, [], {}, wanted.required, delimiter, options.decimal, sheet=page.sheet)
+    needed = [*wanted.required, *options.columns]
+    _check_header(header, needed, options, f"{table.place}, line {line}")
+    rows = list(split_rows(page.lines, delimiter, path, skip=line - 1))[1:]
+    table.titles = [title.strip(f'#" \t{delimiter}') for title in page.lines[: line - 1]]
+    table.units, table.notes = header.units, list(page.notes)
+    rows = _drop_remarks(rows, header, table)
+    rows = (_keep_headed if page.sheet else _keep_aligned)(rows, header, table)
     if not rows:
         table.check()
-        raise InputError(f"{path} has a header on line {line} and no rows. Add some.")
+        raise InputError(f"{table.place} has a header on line {line} and no rows. Add some.")
     table.lines = [line for line, _ in rows]
-    for name, place in _name_columns(header, wanted, keep_others, table).items():
+    for name, place in _name_columns(header, known, keep, table).items():
         table.cells[name] = [cells[place] for _, cells in rows]
         table.headers[name] = header.cells[place]
+    table.refuse_failed_formulas(header.places)
     return table
 
 
-def find_header(
-    lines: list[str], required: Sequence[str], optional: Sequence[str], options: TableOptions
-) -> tuple[str, int, Header]:
+def find_header(page: Page, wanted: Wanted, options: TableOptions) -> tuple[str, int, Header]:
     """The delimiter, line and content of the row that names the most wanted columns."""
     best, best_score = (",", 1, Header([])), (False, False, -1, 0)
-    for delimiter in DELIMITERS:
-        for line, cells in first_rows(lines, delimiter):
+    for delimiter in page.delimiters:
+        for line, cells in first_rows(page.lines, delimiter):
             if line > 1 and any(map(is_number, cells)) and best_score[0]:
                 break
             if len(cells) == 1 and best_score[0]:
                 continue
-            header = match_header(cells, required, optional, options.columns)
-            complete = all(name in header.places for name in required)
+            header = wanted.match(cells, options.columns)
+            complete = all(name in header.places for name in wanted.required)
             # A title such as "time from A to B" must not win by being split at its spaces.
             marked = delimiter != " " and bool(header.places) and len(cells) > 1
-            width = 0 if header.places or delimiter == " " else len(cells)
+            width = 0 if header.places or delimiter == " " else sum(map(bool, cells))
             score = (complete and marked, marked, len(header.places), width)
             # The words of a comment may name the columns again, just above the real header.
             replaces_comment = score == best_score and is_comment(best[2].cells or [""])
@@ -219,8 +273,11 @@ def _drop_remarks(rows: list[Row], header: Header, table: Table) -> list[Row]:
     """Leave out comments, repeats of the header, and the line of units."""
     remarks = {line for line, cells in rows if is_comment(cells) or cells == header.cells}
     rows = [row for row in rows if row[0] not in remarks]
-    if len(rows) > 1 and _is_line_of_units(rows[0][1], header):
-        line, cells = rows.pop(0)
+    # A header that is merged down over the line of units stands in both.
+    first = zip_longest(rows[0][1] if rows else [], header.cells if table.sheet else [])
+    cells = ["" if cell == above else cell for cell, above in first]
+    if len(rows) > 1 and _is_line_of_units(cells, header):
+        line, _ = rows.pop(0)
         for name, place in header.places.items():
             unit = cells[place].strip("()[]-– ") if place < len(cells) else ""
             if unit and name in NUMERIC:
@@ -242,6 +299,16 @@ def _is_line_of_units(cells: list[str], header: Header) -> bool:
     return any(known[name] for name in known if name in NUMERIC) or not any(
         cell[:1].isalnum() or "," in cell for cell in known.values()
     )
+
+
+def _keep_headed(rows: list[Row], header: Header, table: Table) -> list[Row]:
+    """A sheet's cells cannot shift, so whatever stands under no header is a remark."""
+    named = [place for place, cell in enumerate(header.cells) if cell]
+    if beside := [line for line, cells in rows if any(cells[named[-1] + 1 :])]:
+        table.notes.append(
+            f"{table.path.name}: cells under no header are skipped (line {some(beside)})."
+        )
+    return [(line, cells) for line, cells in rows if any(cells[place] for place in named)]
 
 
 def _keep_aligned(rows: list[Row], header: Header, table: Table) -> list[Row]:

@@ -17,10 +17,15 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet (.xlsx, .ods) or a zip archive. Save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x93NUMPY": "a NumPy array, where text is expected. Check the path",
-    b"PAR1\x15": "a Parquet table. Save it as CSV",
+    rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file (.ods), which navsim "
+    "does not read. Save it as .xlsx or CSV",
+    rb"PK\x03\x04": "a zip archive, or a document packed as one. Save it as CSV, or unpack it",
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls) or one with a password, which navsim does "
+    "not read. Save it as .xlsx or CSV, with no password",
+    rb"\x89HDF\r\n": "an OMX or other HDF5 file, which navsim does not read. Export one matrix as "
+    "CSV, with its zones' ids on the first row and column",
+    rb"\x93NUMPY": "a NumPy array, where text is expected. Check the path",
+    rb"PAR1\x15": "a Parquet table. Save it as CSV",
     b"SQLite format 3": "a database or GeoPackage. Export the table as CSV",
     b"%PDF-": "a PDF document. Check the path",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Run: git lfs pull",
@@ -47,8 +52,12 @@ def read_text_and_notes(path: Path, encoding: str | None) -> tuple[str, list[str
     """The text of a file, and a note if its encoding is a guess."""
     content = read_bytes(path)
     for magic, kind in _NOT_TEXT.items():
-        if content.startswith(magic):
+        if re.match(magic, content, re.DOTALL):
             raise InputError(f"{path} is {kind}.")
+    if path.suffix.lower() == ".aem":
+        raise InputError(
+            f"{path} is an AequilibraE matrix, which navsim does not read. Export it as CSV."
+        )
     notes = []
     chosen = marked_encoding(content) or encoding or _declared_encoding(content)
     if chosen is None and not _is_mostly_utf8(content):

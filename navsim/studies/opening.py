@@ -1,5 +1,6 @@
 """Find an experiment, and read it: a TOML file, a bundled name, a run.json or a dict."""
 
+import datetime
 import os
 import tomllib
 from collections.abc import Mapping
@@ -12,6 +13,8 @@ from navsim.files import read_text
 from navsim.sources import EXPERIMENTS
 from navsim.studies.manifest import FORMAT as FORMAT
 from navsim.studies.manifest import MANIFEST, input_folder, read_manifest
+
+MOST_DEPTH = 50
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -31,7 +34,7 @@ def bundled_names() -> list[str]:
 
 def open_experiment(given: Given) -> Opened:
     if isinstance(given, Mapping):
-        return Opened(_with_text_paths(given), Path.cwd(), "experiment")
+        return Opened(_plain(given, "The experiment"), Path.cwd(), "experiment")
     path = Path(given)
     if not path.is_file() and str(given) in bundled_names():
         path = EXPERIMENTS / f"{given}.toml"
@@ -44,7 +47,7 @@ def open_experiment(given: Given) -> Opened:
         return _open_run(path / MANIFEST if path.is_dir() else path)
     try:
         data = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError, InputError) as error:
+    except (ValueError, RecursionError) as error:
         if ".toml" not in path.name.lower():
             raise InputError(
                 f"{path} is not an experiment in TOML ({error}). If it is a map, write an "
@@ -56,14 +59,19 @@ def open_experiment(given: Given) -> Opened:
             f"{path} is not valid TOML: {error}. Write text in straight quotes, numbers with a "
             "decimal point, and paths with / rather than \\."
         ) from None
-    return Opened(data, path.resolve().parent, path.name)
+    return Opened(_plain(data, str(path)), path.resolve().parent, path.name)
 
 
-def _with_text_paths(value: Any) -> Any:
+def _plain(value: Any, source: str, depth: int = 0) -> Any:
+    """The settings with paths, dates and clock times as text, which run.json can hold."""
+    if depth > MOST_DEPTH:
+        raise InputError(f"{source} has settings nested over the limit of {MOST_DEPTH}. Check it.")
     if isinstance(value, Mapping):
-        return {key: _with_text_paths(inner) for key, inner in value.items()}
+        return {key: _plain(inner, source, depth + 1) for key, inner in value.items()}
     if isinstance(value, list):
-        return [_with_text_paths(inner) for inner in value]
+        return [_plain(inner, source, depth + 1) for inner in value]
+    if isinstance(value, datetime.date | datetime.time):
+        return str(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -71,4 +79,5 @@ def _open_run(path: Path) -> Opened:
     manifest = read_manifest(path)
     folder = input_folder(manifest, path)
     hashes = manifest["inputs"] | ({"graph": manifest["graph"]} if manifest["graph"] else {})
-    return Opened(manifest["experiment"], folder, manifest["name"], manifest["paper"], hashes)
+    data = _plain(manifest["experiment"], str(path))
+    return Opened(data, folder, manifest["name"], manifest["paper"], hashes)

@@ -5,7 +5,7 @@ import lzma
 import pytest
 
 from navsim.errors import InputError, NavsimWarning
-from navsim.files import content, read_text
+from navsim.files import content, read_table, read_text
 
 TEXT = "name,to\nTöölö,Gävle\n"
 
@@ -82,3 +82,17 @@ def test_content_of_many_chunks_comes_back_whole(file, monkeypatch, pack):
     monkeypatch.setattr(content, "_CHUNK", 7)
     file.write_bytes(pack(TEXT.encode()))
     assert read_text(file) == TEXT
+
+
+@pytest.mark.parametrize(
+    ("start", "kind"),
+    [
+        (b"\x89HDF\r\n\x1a\n", "OMX"),
+        (b"\xd0\xcf\x11\xe0", r"\.xls"),
+        (b"PK\x03\x04" + bytes(26) + b"mimetypeapplication/vnd.oasis.opendocument", r"\.ods"),
+    ],
+)
+def test_known_formats_are_named(file, start, kind):
+    file.write_bytes(start + bytes(100))
+    with pytest.raises(InputError, match=f"{kind}.*which navsim does not read.*CSV"):
+        read_table(file, required=["from"])

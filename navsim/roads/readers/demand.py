@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from navsim.errors import InputError
 from navsim.files import Table, TableOptions, read_matrix, read_table
-from navsim.files.table import DEFAULT_OPTIONS
+from navsim.files.pages import DEFAULT_OPTIONS
 from navsim.files.text import read_text_and_notes
 from navsim.files.units import COMMON_UNITS, unit_size
 from navsim.roads.readers.draft import count
