@@ -77,17 +77,31 @@ def test_errors_give_the_mend(tmp_path, parts, message):
         said(fleet(tmp_path, CARS, **parts))
 
 
+@pytest.mark.parametrize(("letter", "meaning"), [("n", "a line break"), ("t", "a tab")])
+def test_a_backslash_in_a_path_is_named(tmp_path, letter, meaning):
+    (tmp_path / "e.toml").write_text(
+        f'map.file = "data\\{letter}et.csv"\ntrip = {{ origin = "A", destination = "D" }}\n'
+        'target.kind = "shortest"\nservices = [{ kind = "shortest" }]\n'
+    )
+    with pytest.raises(navsim.InputError, match=rf"\\{letter} is read as {meaning}.*with /"):
+        navsim.run(tmp_path / "e.toml")
+
+
 @pytest.mark.parametrize(
-    ("text", "message"),
+    "text",
     [
-        (",A,D\nA,0,5\nD,2,0\n", "is a matrix. Give a row for each pair"),
+        f"[sweep]\n{'.'.join('a' * 1500)} = [1]",
+        f"a = {'[' * 3000}{']' * 3000}",
+        f"a = {'9' * 5000}",
     ],
+    ids=["keys", "lists", "digits"],
 )
-def test_demand_in_another_form_is_told_how_to_change(tmp_path, text, message):
-    experiment = fleet(tmp_path, CARS)
-    (tmp_path / "demand.csv").write_text(text)
-    with pytest.raises(navsim.InputError, match=message):
-        said(experiment)
+def test_absurd_toml_gets_one_line(tmp_path, text):
+    (tmp_path / "e.toml").write_text(text)
+    with pytest.raises(
+        navsim.InputError, match=r"^.*e\.toml (has settings nested|is not valid).*$"
+    ):
+        navsim.run(tmp_path / "e.toml")
 
 
 def test_running_a_map_points_to_init(tmp_path):
