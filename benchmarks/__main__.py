@@ -4,6 +4,7 @@ import importlib
 import platform
 import sys
 from importlib import metadata
+from importlib.util import find_spec
 
 from benchmarks.measuring import SkipError
 from navsim.control.compiled import core_count
@@ -11,6 +12,7 @@ from navsim.control.compiled import core_count
 _PEERS = ("work", "navsim", "peer", "speed", "check")
 _WHOLE = ("work", "time", "peak memory", "check")
 _SCALING = ("what grows", "work", "usual size", "ten times", "time", "memory")
+_STOPS = ("signal", "trials", "while sending", "median time to the end", "longest", "check")
 # Those that measure memory come first: a child's peak starts from its parent's.
 BENCHMARKS = {
     "start_up": ("commands", _WHOLE),
@@ -24,6 +26,7 @@ BENCHMARKS = {
     "fleet": ("traffic", _PEERS),
     "clock": ("traffic", _PEERS),
     "workers": ("commands", _PEERS),
+    "stopping": ("stopping", _STOPS),
 }
 
 
@@ -31,7 +34,7 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(BENCHMARKS)}.")
     packages = ("numba", "numpy", "scipy", "simpy", "quantecon", "uxsim")
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages if find_spec(name))
     print(f"{core_count()} cores, Python {platform.python_version()}, {versions}")
     shown = None
     for name, (module, header) in BENCHMARKS.items():

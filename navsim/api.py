@@ -1,6 +1,8 @@
 """Running and saving, where studies and figures meet."""
 
+import contextlib
 import os
+import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 
 from navsim.control.compiled import thread_count
 from navsim.drawing import MOST_PROCESSES, draw, drawing_on
-from navsim.errors import InputError, NavsimWarning, some
+from navsim.errors import InputError, NavsimWarning, room_in, some
 from navsim.roads.roadmap import Ints, RoadMap
 from navsim.studies import folder as folders
 from navsim.studies.assemble import map_only
@@ -30,14 +32,15 @@ def run(
     graph: Any = None,
     out: str | os.PathLike[str] | None = None,
     workers: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
 ) -> Results:
     """Run an experiment: a TOML file, a bundled one's name, a run.json, or a dict like the file.
 
     graph: a NetworkX graph to use as the map.
     out: a folder for the results and figures. A stopped run goes on from its finished points.
         Without it, nothing is written.
-    workers, scheduler: run the points on this many local processes, or on a Dask cluster.
+    workers: run the points on this many local processes.
+    scheduler: run them on a Dask cluster: its address, or a `Client`, which is left open.
     """
     folder = None if out is None else Path(out)
     results, _ = execute(open_experiment(experiment), folder, graph, workers, scheduler)
@@ -48,7 +51,8 @@ def run(
 
 def save(results: Results, folder: str | os.PathLike[str]) -> None:
     """Write the tables, figures and run.json. Only navsim's own earlier files are replaced."""
-    folders.write(results, Path(folder), draw)
+    with folders.reserved(Path(folder)):
+        folders.write(results, Path(folder), draw)
 
 
 def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
@@ -56,7 +60,8 @@ def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
         key: value for key, value in (("width", width), ("formats", formats)) if value
     }
     OutputSettings.parse(changes, "navsim plot")
-    folders.redraw(folder, partial(draw, **changes))
+    with folders.reserved(folder):
+        folders.redraw(folder, partial(draw, **changes))
 
 
 def plot_map(roadmap: RoadMap, route: Ints | None, path: Path) -> None:
@@ -76,7 +81,7 @@ def execute(
     folder: Path | None,
     graph: Any,
     workers: int,
-    scheduler: str | None,
+    scheduler: Any,
     progress: Progress | None = None,
     checked: Progress | None = None,
     *,
@@ -89,20 +94,25 @@ def execute(
     """
     run = partial(run_study, workers=workers, scheduler=scheduler, progress=progress)
     if folder is None:
-        return run(Study(opened, graph, checked)), None
-    folders.check_writable(folder)
-    study = Study(opened, graph, checked)
-    checkpoints = Checkpoints(folder / folders.WORKSPACE, study.fingerprint())
-    helpers = helpers and bool(study.experiment.output.formats)
-    with drawing_on(min(thread_count(), MOST_PROCESSES) if helpers else 1) as draw_figures:
+        with room_in(tempfile.gettempdir()) if workers != 1 else contextlib.nullcontext():
+            return run(Study(opened, graph, checked)), None
+    with contextlib.ExitStack() as held:
+        workspace = held.enter_context(folders.reserved(folder))
+        folders.check_writable(folder)
+        study = Study(opened, graph, checked)
+        checkpoints = Checkpoints(workspace, study.fingerprint())
+        helpers = helpers and bool(study.experiment.output.formats)
+        processes = min(thread_count(), MOST_PROCESSES) if helpers else 1
+        draw_figures = held.enter_context(drawing_on(processes, workspace))
         results = run(study, checkpoints=checkpoints)
         if results.run["failed"] and folders.holds_whole_results(folder):
             folder /= INCOMPLETE
+            held.enter_context(folders.reserved(folder))
         folders.write(results, folder, draw_figures)
-    if results.run["failed"]:
-        checkpoints.forget(results.run["failed"])  # so that the same command tries those again
-    else:
-        checkpoints.discard()
+        if results.run["failed"]:
+            checkpoints.forget(results.run["failed"])  # so that the same command tries those again
+        else:
+            checkpoints.discard()
     return results, folder
 
 

@@ -3,10 +3,12 @@
 Each command imports what it needs, so that `navsim --help` loads none of it.
 """
 
+import _thread
 import atexit
 import gc
 import json
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -172,7 +174,16 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that arrives in a destructor, or in a callback of the compiler."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
+    sys.unraisablehook = _repeat_lost_interrupt
     warnings.showwarning = _show_warning
     # Imports and figures make many objects that live to the end. Scanning them takes seconds.
     gc.set_threshold(100_000)
@@ -183,7 +194,8 @@ def main() -> None:
     try:
         app(prog_name="navsim")
     except (InputError, OSError, MemoryError) as error:
-        print(
-            f"error: {str(error) or 'Out of memory. Make the experiment smaller.'}", file=sys.stderr
-        )
+        from navsim.memory import out_of_memory
+
+        message = out_of_memory(error) if isinstance(error, MemoryError) else error
+        print(f"error: {message}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -1,11 +1,17 @@
 """The error for bad input, and helpers that word it."""
 
+import contextlib
 import difflib
+import errno
 import importlib
-from collections.abc import Iterable, Sequence
+import importlib.util
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from types import ModuleType
 
 MOST_FAULTS_SHOWN = 20
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
@@ -42,12 +48,47 @@ def some(items: Sequence[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+@contextlib.contextmanager
+def room_in(place: object) -> Iterator[None]:
+    """Word the error of a full disk, which names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise InputError(
+            f"There is no room to write in {place} ({error.strerror}). Once there is room, the "
+            "same command goes on from what was finished."
+        ) from None
+
+
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
-    except ImportError:
+    except ImportError as error:
+        broken = "" if error.name == module else f", which cannot be imported ({error})"
+        command = _install_command(_packages_of(extra) or [module.partition(".")[0]])
         raise InputError(
-            f"{purpose} needs the package {module}. In navsim's source folder, run: "
-            f'pip install ".[{extra}]"'
+            f"{purpose} needs the package {module}{broken}. To pip install the extra [{extra}], "
+            f"run: {command}"
         ) from None
+
+
+def _packages_of(extra: str) -> list[str]:
+    """By their own names, since `navsim[extra]` would be looked up on PyPI, and is another's."""
+    from importlib import metadata
+
+    try:
+        needs = [need.partition(";") for need in metadata.requires("navsim") or []]
+    except metadata.PackageNotFoundError:
+        return []
+    return [name.strip() for name, _, when in needs if re.search(rf"extra == .{extra}.$", when)]
+
+
+def _install_command(packages: list[str]) -> str:
+    """For this very Python, whether or not its environment is active, or has pip."""
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    has_pip = importlib.util.find_spec("pip") is not None
+    command = f"{python} -m pip install" if has_pip else f"uv pip install --python {python}"
+    return " ".join([command, *(f'"{package}"' for package in packages)])

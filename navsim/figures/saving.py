@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine, TightLayoutEngine
 
-from navsim.errors import InputError, suggest
+from navsim.errors import NO_ROOM, InputError, room_in, suggest
+from navsim.figures.glyphs import watching
 from navsim.figures.sheet import WIDTHS, figure_of, fit
 from navsim.figures.style import CREATOR, styled
 
@@ -39,7 +40,8 @@ def save(
         raise InputError(f"save takes axes or a figure, not a {type(figure).__name__}.")
     size = figure.get_figwidth(), figure.get_figheight()
     try:
-        write(figure, [Path(path)], width)
+        with room_in(Path(path).parent):
+            write(figure, [Path(path)], width)
     finally:
         with styled():
             fit(figure, size[0])
@@ -57,7 +59,7 @@ def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
     for path in paths:
         if path.suffix.lower() not in _OPTIONS:
             raise InputError(f"{path}: a figure's name must end in .pdf, .png or .svg.")
-    with styled():
+    with styled(), watching(figure):
         fit(figure, inches(width))
         with _laid_out(figure):
             for path in paths:
@@ -73,6 +75,8 @@ def store(content: bytes, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise  # worded by whoever knows what the file is a part of
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
+
+from navsim.figures.glyphs import MISSING_GLYPH
 
 ONLY = "only:"
 CREATOR = "navsim figures"
@@ -97,8 +100,11 @@ def policy_look(name: str, services: Sequence[str]) -> Look:
     return _POLICIES.get(name, _POLICIES["select"])
 
 
-def styled() -> AbstractContextManager[None]:
-    return mpl.rc_context(_RC)
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISSING_GLYPH)  # told once, when the figure is saved
+        yield
 
 
 def plain(text: object, most: int | None = None) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import shutil
 import zipfile
 from pathlib import Path
@@ -42,11 +41,18 @@ class Checkpoints:
             "failed_policies": result.failed_policies,
         }
         self._folder.mkdir(parents=True, exist_ok=True)
-        partial = self._folder / f"{number}.{os.getpid()}.partial"
-        with zipfile.ZipFile(partial, "w") as archive:
-            archive.writestr("facts.json", json.dumps(facts))
-            archive.writestr("columns.bin", b"".join(array.tobytes() for array in arrays))
-        partial.replace(self._folder / f"{number}.zip")
+        partial = self._folder / f"{number}.partial"
+        try:
+            with zipfile.ZipFile(partial, "w") as archive:
+                archive.writestr("facts.json", json.dumps(facts))
+                archive.writestr("columns.bin", b"".join(array.tobytes() for array in arrays))
+            partial.replace(self._folder / f"{number}.zip")
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @property
+    def workspace(self) -> Path:
+        return self._folder.parent
 
     def load(self) -> dict[int, PointResult]:
         results = {}
@@ -61,9 +67,9 @@ class Checkpoints:
             (self._folder / f"{number}.zip").unlink(missing_ok=True)
 
     def discard(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
-        with contextlib.suppress(OSError):
-            self._folder.parent.rmdir()
+        """With those of any other study, which the folder's new results supersede."""
+        for folder in self._folder.parent.glob("points-*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _read(path: Path) -> PointResult:

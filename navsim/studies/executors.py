@@ -1,28 +1,25 @@
-"""Where points run: in this process, on local processes, or on a Dask cluster."""
+"""Where points run on this machine: in this process, or on several."""
 
-import os
-import pickle
 import traceback
-import warnings
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from concurrent.futures.process import BrokenProcessPool
 from functools import lru_cache
+from pathlib import Path
+
+import cloudpickle
 
 from navsim.control.compiled import core_count, share_of_cores
-from navsim.errors import InputError, NavsimWarning, require
-from navsim.processes import process_pool, processes_can_start
+from navsim.errors import NO_ROOM, InputError
+from navsim.memory import out_of_memory
+from navsim.processes import Workers, fetch
 from navsim.studies.fleet_point import run_fleet_point
 from navsim.studies.rows import PointResult
 from navsim.studies.study import Study
 from navsim.studies.trip_point import run_trip_point
-from navsim.studies.versions import versions
 
 Finished = Generator[tuple[int, PointResult], None, None]
 
-_CONNECT_SECONDS = 15
-_study_in_worker: Study
+_MOST_FAILED_STARTS = 3
 
 
 def run_point(study: Study, number: int, threads: int | None = None) -> PointResult:
@@ -33,7 +30,12 @@ def run_point(study: Study, number: int, threads: int | None = None) -> PointRes
         return run(study, study.points[number])
     except InputError as error:
         return PointResult(error=str(error), bad_input=True)
-    except Exception:
+    except MemoryError as error:
+        return PointResult(error=out_of_memory(error), bad_input=True)
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:  # no later point would do better
+            cause = f"{error.strerror}, perhaps for compiled code, which NUMBA_CACHE_DIR can move"
+            raise OSError(error.errno, cause) from None
         return PointResult(error=traceback.format_exc())
     finally:
         share_of_cores.reset(token)
@@ -44,94 +46,83 @@ def in_this_process(study: Study, numbers: Sequence[int]) -> Finished:
         yield number, run_point(study, number)
 
 
-def on_processes(study: Study, numbers: Sequence[int], workers: int) -> Finished:
-    """If a worker dies, the points in hand are tried again one at a time, to find the culprit."""
-    waiting = deque(numbers)
-    while waiting:
-        suspects = yield from _until_a_worker_dies(study, waiting, min(workers, len(waiting)))
-        for number in suspects:
-            if (yield from _until_a_worker_dies(study, deque([number]), 1)):
-                yield (
-                    number,
-                    PointResult(error="Its worker died twice. It may have run out of memory."),
-                )
-
-
-def _until_a_worker_dies(
-    study: Study, waiting: deque[int], workers: int
-) -> Generator[tuple[int, PointResult], None, list[int]]:
-    threads = max(core_count() // workers, 1)
-    # The study goes with each worker's first points: as an argument of the start-up it would make
-    # the workers start one after another.
-    payload = pickle.dumps(study)
-    ready: set[int] = set()
-    running: dict[Future[tuple[int, PointResult]], int] = {}
+def pack(study: Study) -> bytes:
+    """By cloudpickle, which also carries functions from a script or a notebook."""
     try:
-        with process_pool(workers) as pool:
-            while waiting or running:
-                while waiting and len(running) <= workers:
-                    parcel = payload if len(ready) < workers else None
-                    running[pool.submit(_run_in_worker, parcel, waiting[0], threads)] = waiting[0]
-                    waiting.popleft()
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    worker, result = future.result()
-                    ready.add(worker)
-                    yield running.pop(future), result
-    except BrokenProcessPool:
-        if not ready and workers == 1 and not processes_can_start():
-            raise InputError(
-                "Worker processes cannot start. In a script, call navsim.run under "
-                '`if __name__ == "__main__":`.'
-            ) from None
-    return sorted(running.values())
-
-
-def _run_in_worker(payload: bytes | None, number: int, threads: int) -> tuple[int, PointResult]:
-    global _study_in_worker
-    if payload is not None:
-        _study_in_worker = _unpack(payload)
-    return os.getpid(), run_point(_study_in_worker, number, threads)
+        payload: bytes = cloudpickle.dumps(study)
+    except Exception as error:
+        raise InputError(
+            f"The study cannot be sent to workers: {error}. Take that object out of the graph or "
+            "the experiment, or run without workers."
+        ) from None
+    return payload
 
 
 @lru_cache(maxsize=1)
-def _unpack(payload: bytes) -> Study:
-    study: Study = pickle.loads(payload)  # made by the parent, never read from a file
+def unpack(payload: bytes) -> Study:
+    try:
+        study: Study = cloudpickle.loads(payload)
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"A worker cannot load the study: {error}. Install that where the workers run."
+        ) from None
     return study
 
 
-def on_cluster(study: Study, numbers: Sequence[int], address: str) -> Finished:
-    distributed = require("distributed", extra="dask", purpose="Running on a Dask cluster")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start `dask scheduler`, and give "
-            "the address that it prints."
-        ) from None
-    with client:
-        if not client.nthreads():
-            warnings.warn("The Dask cluster has no workers yet. Waiting for one.", NavsimWarning, 2)
-        # A task rather than scattered data, so that a lost worker's copy can be made again.
-        shared = client.submit(bytes, pickle.dumps(study), pure=False)
-        expected = versions()
-        futures = {
-            client.submit(_run_on_cluster, shared, n, expected, pure=False): n for n in numbers
-        }
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            number = futures.pop(future)
-            try:
-                result = future.result()
-            except Exception as error:
-                result = PointResult(error=f"The cluster could not run it: {error!r}")
-            future.release()
-            yield number, result
+def on_processes(
+    study: Study, numbers: Sequence[int], count: int, place: Path | None = None
+) -> Finished:
+    """A point whose worker dies runs again at the end, alone, in case memory was short."""
+    with Workers(place) as workers:
+        parcel = workers.share(pack(study))
+        lost = yield from _share_out(workers, parcel, numbers, min(count, len(numbers)))
+        workers.stop()
+        for number in (yield from _share_out(workers, parcel, lost, min(1, len(lost)))):
+            error = "Its worker died twice. It may have run out of memory."
+            yield number, PointResult(error=error, bad_input=True)
 
 
-def _run_on_cluster(payload: bytes, number: int, expected: dict[str, str]) -> PointResult:
-    if differing := [f"{name} {v}" for name, v in versions().items() if v != expected.get(name)]:
-        return PointResult(
-            error=f"A worker has {', '.join(differing)}, unlike this machine, and its numbers "
-            "could differ. Install the same versions on both."
-        )
-    # Dask runs a task on each core, so each keeps to one thread.
-    return run_point(_unpack(payload), number, threads=1)
+def _share_out(
+    workers: Workers, parcel: Path, numbers: Sequence[int], count: int
+) -> Generator[tuple[int, PointResult], None, list[int]]:
+    """Returns the points whose workers died."""
+    waiting, lost, threads = deque(numbers), [], max(core_count() // max(count, 1), 1)
+    busy: dict[int, int | None] = dict.fromkeys(range(count))  # a point, or None while loading
+    failed_starts = [0] * count
+    for worker in busy:
+        workers.call(worker, _load, parcel)
+    while busy:
+        answer = workers.answer()
+        worker, number = answer.worker, busy.pop(answer.worker)
+        if answer.died and number is not None:
+            lost.append(number)
+        failed_starts[worker] = failed_starts[worker] + 1 if answer.died and number is None else 0
+        if failed_starts[worker] == _MOST_FAILED_STARTS:
+            raise InputError(
+                "A worker process keeps dying before its first point, perhaps for lack of memory. "
+                "Use fewer workers. The same command goes on from the finished points."
+            )
+        if waiting and answer.died:
+            busy[worker] = None
+            workers.call(worker, _load, parcel)
+        elif waiting:
+            busy[worker] = waiting.popleft()
+            workers.call(worker, _run, parcel, busy[worker], threads)
+        if not answer.died:
+            result = answer.value()
+            if number is not None:
+                yield number, result
+    return lost
+
+
+@lru_cache(maxsize=1)
+def _study_in(parcel: Path) -> Study:
+    return unpack(fetch(parcel))
+
+
+def _load(parcel: Path) -> None:
+    _study_in(parcel)
+
+
+def _run(parcel: Path, number: int, threads: int) -> PointResult:
+    return run_point(_study_in(parcel), number, threads)

@@ -5,18 +5,20 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from navsim.errors import InputError, some
-from navsim.sources import file_hash, relative_path
+from navsim.sources import file_hash
 from navsim.studies import storage
-from navsim.studies.manifest import MANIFEST, read_manifest
+from navsim.studies.manifest import MANIFEST, input_folder, read_manifest
 from navsim.studies.printing import printed_tables
+from navsim.studies.publishing import published
 from navsim.studies.results import Results
+from navsim.studies.workspace import STAGE, WORKSPACE, FolderInUseError, claimed
 
-WORKSPACE = ".navsim"
 _READY = "ready"
 _ALWAYS_CSV = ("summary", "overview", "failures", "paper")
 _ALWAYS_WRITTEN = (
@@ -34,7 +36,13 @@ Draw = Callable[[Results, Path], object]
 def load(folder: str | os.PathLike[str]) -> Results:
     """Read a result folder back."""
     folder = Path(folder)
-    run = _manifest(folder, required=True)
+    while (folder / WORKSPACE / _READY).exists():
+        try:
+            with reserved(folder):
+                break
+        except FolderInUseError:  # that run is moving its files in
+            time.sleep(0.1)
+    run = read_manifest(folder / MANIFEST)
     nodes = {str(node): node for node in map(storage.decode_id, run.pop("node_ids"))}
     tables, files = {}, run.pop("files")
     for name, entry in run.pop("tables").items():
@@ -46,16 +54,20 @@ def load(folder: str | os.PathLike[str]) -> Results:
             )
         tables[name] = storage.read_table(path, entry["columns"], nodes)
     if run["input_folders"]:
-        places = [(folder / place).resolve() for place in run["input_folders"]]
-        run["input_folders"] = [next((p for p in places if p.is_dir()), places[0]).as_posix()]
+        run["input_folders"] = [input_folder(run, folder / MANIFEST).as_posix()]
     return Results(tables, run)
+
+
+@contextlib.contextmanager
+def reserved(folder: Path) -> Iterator[Path]:
+    """Hold this while writing to the folder. Gives its workspace."""
+    with claimed(folder) as workspace:
+        _finish(folder)
+        yield workspace
 
 
 def check_writable(folder: Path) -> None:
     """Refuse before a run, rather than after it, a folder whose files must not be replaced."""
-    nearest = next(path for path in [folder, *folder.resolve().parents] if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest} is not a folder that can be written to. Choose another.")
     own = _manifest(folder).get("files", {})
     _refuse_foreign(folder, own, [*_ALWAYS_WRITTEN, *own])
 
@@ -66,6 +78,8 @@ def holds_whole_results(folder: Path) -> bool:
 
 
 def write(results: Results, folder: Path, draw: Draw) -> None:
+    results = published(results, folder)
+
     def fill(stage: Path) -> dict[str, Any]:
         ending = results.run["experiment"]["output"]["tables"]
         tables: dict[str, Any] = {}
@@ -79,14 +93,7 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
         nodes = results.map_nodes["node"]
         mixed = tables["map_nodes"]["columns"]["node"] == storage.NODE
         ids = [storage.encode_id(node) for node in nodes] if mixed else []
-        inputs = results.run["input_folders"]
-        inputs = inputs and [relative_path(Path(inputs[0]), folder.resolve()), inputs[0]]
-        return results.run | {
-            "input_folders": inputs,
-            "tables": tables,
-            "node_ids": ids,
-            "files": {},
-        }
+        return results.run | {"tables": tables, "node_ids": ids, "files": {}}
 
     check_writable(folder)
     _replace(folder, fill)
@@ -108,7 +115,7 @@ def _replace(folder: Path, fill: Callable[[Path], dict[str, Any]]) -> None:
     own = _manifest(folder).get("files", {})
     workspace = folder / WORKSPACE
     workspace.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix="stage-", dir=workspace))
+    stage = Path(tempfile.mkdtemp(prefix=STAGE, dir=workspace))
     try:
         manifest = fill(stage)
         new = {
@@ -142,13 +149,10 @@ def _finish(folder: Path) -> None:
                 (folder / name).parent.mkdir(exist_ok=True)
                 (ready / name).replace(folder / name)
     shutil.rmtree(ready, ignore_errors=True)
-    with contextlib.suppress(OSError):
-        ready.parent.rmdir()
 
 
-def _manifest(folder: Path, *, required: bool = False) -> dict[str, Any]:
-    _finish(folder)
-    return read_manifest(folder / MANIFEST) if required or (folder / MANIFEST).exists() else {}
+def _manifest(folder: Path) -> dict[str, Any]:
+    return read_manifest(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
 
 
 def _inside(folder: Path, name: str) -> Path:

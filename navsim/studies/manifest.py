@@ -34,8 +34,10 @@ def input_folder(manifest: dict[str, Any], path: Path) -> Path:
     """The folder that the experiment's paths start from, for the run.json at `path`."""
     if manifest["input_folders"] is None:
         return EXPERIMENTS
-    # Relative first, so that a project can move as a whole.
-    folders: list[Path] = [(path.resolve().parent / f).resolve() for f in manifest["input_folders"]]
+    # Release 0.1.0 also gave an absolute path. The others serve a result folder that moved alone.
+    here = path.resolve().parent
+    places = [*manifest["input_folders"], ".", "..", Path.cwd()]
+    folders: list[Path] = [(here / place).resolve() for place in places]
     names = [name for name in manifest["inputs"] if not name.startswith(BUNDLED)]
     found = (f for f in folders if all((f / name).exists() for name in names))
     return next(found, folders[0])

@@ -5,7 +5,7 @@ from typing import Any
 
 from navsim.control.problem import Problem
 from navsim.errors import InputError
-from navsim.studies import executors, paper
+from navsim.studies import cluster, executors, paper
 from navsim.studies.assemble import assemble
 from navsim.studies.checkpoints import Checkpoints
 from navsim.studies.opening import Given, open_experiment
@@ -18,7 +18,7 @@ def run_study(
     study: Study,
     *,
     workers: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     checkpoints: Checkpoints | None = None,
     progress: Progress | None = None,
 ) -> Results:
@@ -29,10 +29,11 @@ def run_study(
     points = checkpoints.load() if checkpoints else {}
     total = len(study.points)
     numbers = [number for number in range(total) if number not in points]
-    if scheduler is not None:
-        finished = executors.on_cluster(study, numbers, scheduler)
+    if scheduler is not None and numbers:
+        finished = cluster.on_cluster(study, numbers, scheduler)
     elif workers > 1 and len(numbers) > 1:
-        finished = executors.on_processes(study, numbers, workers)
+        place = checkpoints.workspace if checkpoints else None
+        finished = executors.on_processes(study, numbers, workers, place)
     else:
         finished = executors.in_this_process(study, numbers)
 

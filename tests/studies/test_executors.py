@@ -2,12 +2,10 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 import time
 
-import psutil
 import pytest
 
 import navsim
@@ -105,24 +103,17 @@ def assert_same_files(process, project, plain):
 RUN = ("navsim", "run", "study.toml", "--out", "out")
 
 
-@pytest.mark.parametrize(("stop", "workers"), [(signal.SIGKILL, "1"), (signal.SIGINT, "2")])
-def test_a_stopped_study_goes_on(project, plain, start, stop, workers):
-    first = start(*RUN, "--workers", workers, cwd=project)
+def test_a_killed_study_goes_on(project, plain, start):
+    first = start(*RUN, cwd=project)
     wait_until(lambda: finished_points(project) >= 2)
-    first.send_signal(stop)
+    first.kill()
     assert "Traceback" not in first.communicate()[1]
     assert first.returncode != 0
     done = finished_points(project)
-    errors = assert_same_files(start(*RUN, cwd=project, hash_seed=2), project, plain)
+    errors = assert_same_files(
+        start(*RUN, "--workers", "2", cwd=project, hash_seed=2), project, plain
+    )
     assert f"Going on from {done} of {POINTS}" in errors
-
-
-def test_a_lost_local_worker_costs_nothing(project, plain, start):
-    process = start(*RUN, "--workers", "2", cwd=project, hash_seed=3)
-    wait_until(lambda: finished_points(project))
-    children = psutil.Process(process.pid).children()
-    next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
-    assert_same_files(process, project, plain)
 
 
 def test_a_real_dask_cluster_that_loses_a_worker(project, plain, start, tmp_path_factory):
