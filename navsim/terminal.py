@@ -60,7 +60,7 @@ class ProgressBar:
         )
         self._task = self.bar.add_task("Reading", total=None)
         self._counted = ""
-        self._next_line = time.monotonic() + _SECONDS_TO_FIRST_LINE
+        self._next_line = 0.0
 
     def checked(self, done: int, total: int) -> None:
         if total > 1:
@@ -77,6 +77,8 @@ class ProgressBar:
             # A reset, so that points from an earlier run do not count towards the speed.
             self.bar.reset(self._task, total=total, completed=done)
             self._counted = counted
+            wait = _SECONDS_BETWEEN_LINES if counted == "points" else _SECONDS_TO_FIRST_LINE
+            self._next_line = time.monotonic() + wait
         self.bar.update(self._task, completed=done, description=description)
         due = not self._console.is_terminal and time.monotonic() > self._next_line
         if due and (left := self.bar.tasks[0].time_remaining):
