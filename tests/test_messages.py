@@ -23,8 +23,6 @@ def said(experiment, kind="notes"):
     ("table", "note"),
     [
         ("time,oneway\nA,B,1,\nB,C,1,no", "'oneway' is blank in 1 row, read as one direction"),
-        ("length,Avg Speed\nA,B,100,30", 'columns = { speed = "Avg Speed" }'),
-        ("time,capacity_per_lane\nA,B,1,900", "'capacity_per_lane' is not read as capacity"),
     ],
 )
 def test_doubtful_link_columns_are_named(tmp_path, table, note):

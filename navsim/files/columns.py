@@ -7,21 +7,29 @@ from dataclasses import dataclass, field
 from navsim.files.units import squeeze, unit_size
 
 # Other names of each column. Those after a bar count only when no earlier one is present.
+# Some are cut to the 10 letters that a shapefile allows.
 _OTHER_NAMES = {
     "from": "from_node from_node_id from_id source source_node source_id src tail tail_node "
-    "init_node start_node a_node node_a node_from f_node | start origin u | a i node1",
+    "init_node start_node a_node node_a node_from f_node | start origin u | a i node1 "
+    "| source_nod from_junction",
     "to": "to_node to_node_id to_id target target_node target_id dst head head_node "
-    "term_node end_node b_node node_b node_to t_node | end destination dest v | b j node2",
-    "time": "travel_time free_flow_time fftt ff_time duration timestamp | t tt seconds minutes",
-    "length": "distance dist len link_length | metres meters km miles",
-    "speed": "free_speed free_flow_speed ff_speed velocity | speed_limit max_speed | u",
-    "capacity": "cap link_capacity",
-    "lanes": "num_lanes n_lanes number_of_lanes lane_count",
+    "term_node end_node b_node node_b node_to t_node | end destination dest v | b j node2 "
+    "| target_nod to_junction",
+    "time": "travel_time free_flow_time fftt ff_time duration timestamp | t tt seconds minutes "
+    "| free_travel_time travel_tim",
+    "length": "distance dist len link_length | metres meters km miles | link_lengt",
+    "speed": "free_speed free_flow_speed ff_speed velocity | speed_limit max_speed | u "
+    "| speed_limi",
+    "capacity": "cap link_capacity | link_capac",
+    "lane_capacity": "capacity_per_lane | cap_per_lane | lane_capac",
+    "lanes": "num_lanes n_lanes number_of_lanes lane_count | permlanes | nb_lanes",
     "oneway": "is_oneway directed",
-    "twoway": "bidirectional is_twoway both_ways",
+    "twoway": "bidirectional is_twoway both_ways | bidirectio",
+    "direction": "dir | dir_travel | travel_direction | traffic_direction",
+    "allowed_uses": "allow_uses | allowed_us | allowed_use | modes | allowed_modes",
     "geometry": "wkt geom the_geom",
     "id": "link_id edge_id",
-    "node": "node_id osmid vertex junction state | id | name label",
+    "node": "node_id vertex junction state | osmid | id | name label",
     "x": "x_coord x_coordinate easting | lon lng long longitude",
     "y": "y_coord y_coordinate northing | lat latitude",
     "probability": "prob p pr transition_probability | share",
@@ -41,6 +49,7 @@ _OTHER_NAMES = {
 }
 QUANTITIES = {
     **{name: name for name in ("time", "length", "speed", "capacity")},
+    "lane_capacity": "capacity",
     "start": "time",
     "end": "time",
 }
@@ -71,7 +80,7 @@ def match_header(
     for rank in range(max(map(len, ranked.values()), default=0)):
         for name in sorted(wanted, key=lambda name: name not in chosen):
             if name not in header.places and rank < len(ranked[name]):
-                _claim(header, name, ranked[name][rank])
+                _claim(header, name, ranked[name][rank], chosen.get(name))
     return header
 
 
@@ -98,13 +107,15 @@ def _ranked_names(
     return [[squeeze(name)], *others]
 
 
-def _claim(header: Header, name: str, spellings: list[str]) -> None:
+def _claim(header: Header, name: str, spellings: list[str], chosen: str | None) -> None:
     found = {
         place: unit
         for place, cell in enumerate(header.cells)
         if place not in header.places.values()
         and (unit := _unit_if_named(cell, name, spellings)) is not None
     }
+    # `length` would else find `length_km` beside it, even when it is chosen.
+    found = {place: unit for place, unit in found.items() if header.cells[place] == chosen} or found
     if len(found) > 1:
         rivals = " and ".join(repr(header.cells[place]) for place in found)
         header.doubts.append(

@@ -17,19 +17,28 @@ _SPELLINGS = {
         "mi mile miles": 1609.344,
     },
     "speed": {
-        "km/h kph kmph km/hr kmperhour": 1 / 3.6,
+        "km/h kph kmph km/hr km/hour kmperhour kilometersperhour kilometresperhour": 1 / 3.6,
         "m/s mps m/sec meterspersecond metrespersecond": 1.0,
-        "mph mi/h milesperhour": 0.44704,
+        "mph mi/h mi/hr mile/h miles/h miles/hour milesperhour": 0.44704,
         "ft/s fps": 0.3048,
         "ft/min": 0.3048 / 60,
+        "m/min": 1 / 60,
+        "km/min": 1000 / 60,
+        "mi/min miles/min": 1609.344 / 60,
         "knots": 1852 / 3600,
     },
     "capacity": {
         "veh/h vph veh/hr vehicles/h vehicles/hour vehiclesperhour cars/h pcu/h pcu/hr 1/h": 1.0,
+        "veh/h/lane veh/hr/lane veh/h/ln pcu/h/lane pc/h/ln vphpl pcphpl": 1.0,
         "veh/min": 60.0,
         "veh/s": 3600.0,
     },
 }
+# A line of units may give a type where a column has no unit.
+TYPE_NAMES = frozenset(
+    {"int", "integer", "long", "float", "double", "real", "number", "numeric"}
+    | {"str", "string", "text", "bool", "boolean"}
+)
 COMMON_UNITS = {
     "time": "s, min, h",
     "length": "m, km, ft, mi",
@@ -58,6 +67,7 @@ def looks_like_unit(cell: str) -> bool:
     """Whether a cell could stand in a line of units."""
     return (
         bool(re.fullmatch(r"[(\[].*[)\]]", cell))
-        or squeeze(cell) in {"", "id", "text", "unit", "units", "deg", "degrees", "veh", "count"}
+        or squeeze(cell) in {"", "id", "unit", "units", "deg", "degrees", "veh", "count"}
+        or squeeze(cell) in TYPE_NAMES
         or any(unit_size(quantity, cell) for quantity in _SIZES)
     )

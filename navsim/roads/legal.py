@@ -2,10 +2,10 @@
 
 A state is a node, except that a car arriving by a link with banned turns is in an extra state of
 that node, which lacks those turns. States 0..n−1 are the nodes themselves, where trips start.
+A car partway along a banned run of links is in an extra state too, which remembers the rest.
 Where the map allows no U-turns, they are banned turns like any other, except at dead ends.
 """
 
-from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,10 @@ import numpy as np
 from navsim.errors import InputError
 from navsim.roads.paths import Paths
 from navsim.roads.roadmap import Bools, Floats, Ints, RoadMap
+
+Run = tuple[int, ...]
+# An extra state: its node, the links that may leave it, and the rests of banned runs under way.
+_Extra = tuple[int, Run, tuple[Run, ...]]
 
 
 class Route(NamedTuple):
@@ -26,23 +30,7 @@ class LegalMoves:
 
     def __init__(self, roadmap: RoadMap) -> None:
         self.roadmap = roadmap
-        n = len(roadmap.nodes)
-        open_after = _open_turns(roadmap)
-        state_after = roadmap.heads.copy()
-        extra_states: dict[tuple[int, tuple[int, ...]], int] = {}
-        nodes, tails, links = list(range(n)), roadmap.tails.tolist(), list(range(len(state_after)))
-        for before, allowed in open_after.items():
-            key = int(roadmap.heads[before]), allowed
-            if key not in extra_states:
-                extra_states[key] = len(nodes)
-                tails += [len(nodes)] * len(allowed)
-                links += allowed
-                nodes.append(key[0])
-            state_after[before] = extra_states[key]
-        self.node_of_state: Ints = np.array(nodes, int)
-        self.tails: Ints = np.array(tails, int)
-        self.links: Ints = np.array(links, int)
-        self.heads: Ints = state_after[self.links]
+        self.node_of_state, self.tails, self.heads, self.links = _expand(roadmap)
 
     @cached_property
     def paths(self) -> Paths:
@@ -92,22 +80,44 @@ class LegalMoves:
         )
 
 
-def _open_turns(roadmap: RoadMap) -> dict[int, tuple[int, ...]]:
-    """For each link after which some turn is banned, the links that may follow it."""
-    banned_after = defaultdict(set)
-    for before, after in roadmap.banned_turns:
-        banned_after[before].add(after)
-    first_link = np.searchsorted(roadmap.tails, np.arange(len(roadmap.nodes) + 1)).tolist()
+def _expand(roadmap: RoadMap) -> tuple[Ints, Ints, Ints, Ints]:
+    """The node of each state, and the tail, head and link of each move."""
+    n = len(roadmap.nodes)
+    first_link = np.searchsorted(roadmap.tails, np.arange(n + 1)).tolist()
     tails, heads, zones = roadmap.tails.tolist(), roadmap.heads.tolist(), roadmap.zones.tolist()
-    open_after = {}
-    for before in list(banned_after) if roadmap.u_turns else range(len(tails)):
-        back, node = tails[before], heads[before]
+    begun_by: dict[int, list[Run]] = {}
+    for first, *rest in [*roadmap.banned_turns, *roadmap.banned_runs]:
+        begun_by.setdefault(first, []).append(tuple(rest))
+    extras: list[_Extra] = []
+    numbers: dict[_Extra, int] = {}
+
+    def state_after(link: int, carried: list[Run]) -> int:
+        """`carried` holds what is left, after `link`, of the banned runs that began before it."""
+        back, node = tails[link], heads[link]
+        rests = [*carried, *begun_by.get(link, ())]
         exits = range(first_link[node], first_link[node + 1])
-        allowed = [link for link in exits if link not in banned_after.get(before, ())]
+        allowed = [out for out in exits if (out,) not in rests]
         if not roadmap.u_turns and back != node:
-            ahead = [link for link in allowed if heads[link] != back]
-            if any(heads[link] != node and not zones[heads[link]] for link in ahead):
+            ahead = [out for out in allowed if heads[out] != back]
+            if any(heads[out] != node and not zones[heads[out]] for out in ahead):
                 allowed = ahead
-        if len(allowed) < len(exits):
-            open_after[before] = tuple(allowed)
-    return open_after
+        pending = tuple(sorted({rest for rest in rests if rest[0] in allowed}))
+        if len(allowed) == len(exits) and not pending:
+            return int(node)
+        if (extra := (node, tuple(allowed), pending)) not in numbers:
+            numbers[extra] = n + len(extras)
+            extras.append(extra)
+        return numbers[extra]
+
+    states, links, ends = list(tails), list(range(len(tails))), list(heads)
+    for link in begun_by if roadmap.u_turns else links:
+        ends[link] = state_after(link, [])
+    # The list grows while it is walked, as runs lead on to further states.
+    for state, (_, allowed, pending) in enumerate(extras, start=n):
+        for link in allowed:
+            carried = [rest[1:] for rest in pending if rest[0] == link]
+            states.append(state)
+            links.append(link)
+            ends.append(state_after(link, carried) if carried else ends[link])
+    nodes = [*range(n), *(node for node, _, _ in extras)]
+    return np.array(nodes, int), np.array(states, int), np.array(ends, int), np.array(links, int)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from navsim.errors import InputError
+from navsim.roads.crs import project
 from navsim.roads.legal import LegalMoves
 from navsim.roads.roadmap import Bools, Floats, RoadMap
 from navsim.settings import Number, Settings
@@ -54,16 +55,35 @@ def _coordinates(roadmap: RoadMap, place: str | Point, where: str) -> Floats | N
         if pair is None or isinstance(roadmap.nodes[0], tuple):
             raise InputError(f"{where}: {roadmap.no_such_node(place)}")
         place = Point(x=float(pair[1]), y=float(pair[2]))
+        # A typed pair is degrees if, taken so, it falls on the map: metres never do by chance.
+        point = _from_degrees(roadmap, float(pair[1]), float(pair[2]))
+        if point is not None and _is_near(roadmap, point):
+            return point
     if not roadmap.has_coordinates:
         raise InputError(f"{where} is a point, but the map has no coordinates. Give a node's id.")
     if place.x is not None:
         return np.array([place.x, place.y], float)
-    if not roadmap.lonlat:
+    degrees = np.array([place.lon, place.lat], float)
+    if (point := degrees if roadmap.lonlat else _from_degrees(roadmap, *degrees)) is None:
         raise InputError(
-            f"{where} has lon and lat, but the map's coordinates are not degrees. "
-            "Give x and y in the map's own coordinates."
+            f"{where} has lon and lat, but the map's coordinates are not degrees. Give x and y in "
+            f"the map's own coordinates{', or install pyproj' if roadmap.projection else ''}."
         )
-    return np.array([place.lon, place.lat], float)
+    return point
+
+
+def _from_degrees(roadmap: RoadMap, lon: float, lat: float) -> Floats | None:
+    """A longitude and latitude in a projected map's coordinates; None if that cannot be told."""
+    if roadmap.projection is None or abs(lon) > 180 or abs(lat) > 90:
+        return None
+    crs, offset = roadmap.projection
+    point = project(crs, lon, lat)
+    return None if point is None else np.add(point, offset)
+
+
+def _is_near(roadmap: RoadMap, point: Floats) -> bool:
+    low, high = np.nanmin(roadmap.xy, 0), np.nanmax(roadmap.xy, 0)
+    return bool(np.hypot(*(point - point.clip(low, high))) <= np.hypot(*(high - low)))
 
 
 def _distances(roadmap: RoadMap, place: str | Point, where: str) -> Floats:
@@ -135,6 +155,13 @@ def locate_trip(
                 trips.append((to_origin[first] + to_destination[last], first, last))
         if trips:
             _, start, end = min(trips)
+    has_point = np.isfinite(to_origin).sum() > 1 or np.isfinite(to_destination).sum() > 1
+    if start == end and has_point and origin != destination:
+        kind = "longitude and latitude" if roadmap.lonlat else "the map's own x and y"
+        raise InputError(
+            f"Both ends of the trip snap to node {roadmap.nodes[start]!r}. Check that the points "
+            f"are {kind}, or choose points further apart."
+        )
     _note_snap(roadmap, origin, start, "origin", notes)
     _note_snap(roadmap, destination, end, "destination", notes)
     return start, end

@@ -25,7 +25,7 @@ def describe(
         "parallel_links": len(roadmap.tails)
         - len(set(zip(roadmap.tails.tolist(), roadmap.heads.tolist(), strict=True))),
         "zones": int(roadmap.zones.sum()),
-        "banned_turns": len(roadmap.banned_turns),
+        "banned_turns": len(roadmap.banned_turns) + len(roadmap.banned_runs),
         "largest_connected_part": len(set(core.tolist())),
         "coordinates": ("lonlat" if roadmap.lonlat else "planar")
         if roadmap.has_coordinates

@@ -40,6 +40,8 @@ class RoadMap:
         self.format: str = facts.get("format", "graph")
         self.links_read: int = facts.get("links_read", len(self.tails))
         self.lonlat = bool(facts.get("lonlat"))
+        # The coordinate system of planar x and y, and the offset that has been added to them.
+        self.projection: tuple[str, tuple[float, float]] | None = facts.get("projection")
         self.u_turns = bool(facts.get("u_turns", True))
         self.credit: str | None = facts.get("credit")
         self.notes: list[str] = list(facts.get("notes", ()))
@@ -65,7 +67,10 @@ class RoadMap:
         self._numbers = {"time": self.time, "length": self.length}
         banned, named = graph.graph.get("banned_turns", ()), graph.graph.get("link_ids", {})
         link_of = {edge[:-1]: link for link, edge in enumerate(edges)} if banned or named else {}
-        self.banned_turns = sorted({(link_of[a], link_of[b]) for a, b in banned})
+        runs = sorted({tuple(link_of[edge] for edge in run) for run in banned})
+        self.banned_turns = [(run[0], run[1]) for run in runs if len(run) == 2]
+        # Three links or more that may not be driven in a row, as by a restriction via a way.
+        self.banned_runs = [run for run in runs if len(run) > 2]
         # A two-way link's id names the direction in which the file gives it.
         self.link_ids: dict[str, int] = {name: link_of[edge] for name, edge in named.items()}
 

@@ -92,7 +92,9 @@ def _from_tables(experiment: Experiment, sources: Sources) -> RoadMap:
 
 def graph_hash(roadmap: RoadMap) -> str:
     """Stands in for a file's hash, where the map is a graph in memory."""
-    digest = hashlib.sha256(repr((roadmap.nodes, roadmap.banned_turns)).encode())
+    digest = hashlib.sha256(
+        repr((roadmap.nodes, roadmap.banned_turns + roadmap.banned_runs)).encode()
+    )
     digest.update(b"" if roadmap.u_turns else b"no u-turns")
     for array in (roadmap.tails, roadmap.heads, roadmap.xy, roadmap.zones):
         digest.update(array.tobytes())

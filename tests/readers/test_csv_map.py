@@ -101,7 +101,7 @@ def test_what_looks_wrong_is_a_warning(read, write, said):
         ("from,to,cost\nA,B,1", {}, "no column 'time' or 'length'"),
         ("from,to,time,length\nA,B,,", {}, "line 2: the link has no time and no length"),
         ("from,to,length,speed\nA,B,1,0", {}, "line 2: speed is 0"),
-        ("from,to,time,oneway\nA,B,-1,maybe", {}, "(?s)line 2: oneway 'maybe'.*is below 0"),
+        ("from,to,time,oneway\nA,B,-1,maybe", {}, "(?s)line 2: oneway 'maybe'.*time is -1"),
         ("from,to,time,wkt\nA,B,1,POINT(0 0)", {}, "line 2: geometry"),
         ("from,to,time (days)\nA,B,1", {}, "'days' is not a known unit"),
         ("from,to,time\n1.02768E+10,B,1", {}, "rounded by a spreadsheet"),

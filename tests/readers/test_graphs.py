@@ -89,7 +89,7 @@ def test_an_undirected_one_way_link_keeps_its_direction():
         (one_link(time=float("nan")), {}, "no time and no length"),
         (one_link(length=1, speed=0), {}, "speed is 0"),
         (one_link(nx.Graph, oneway=True), {}, "one-way, but undirected"),
-        (nx.DiGraph([(1, 2, {"time": 1}), (2, 3, {})]), {}, "2 -> 3: it has no time"),
+        (nx.DiGraph([(1, 2, {"time": 1}), (2, 3, {})]), {}, "2 -> 3: the link has no time"),
         (nx.DiGraph([(1, 2)], banned_turns=[(1, 2, 3)]), {}, r"banned turn \(1, 2, 3\)"),
         (nx.DiGraph(), {}, "no link that a car can drive"),
         (one_link(), {"encoding": "utf-8"}, "`encoding` does not apply"),
@@ -110,7 +110,8 @@ def test_osmnx_graphml(read, by_ends, said):
     assert (link["name"], link["lanes"]) == (("Main St", "O'Neil, North"), 2)
     assert graph.edges[2, 1, 0]["geometry"][0].tolist() == [10.02, 50]
     assert (graph.graph["lonlat"], graph.graph["credit"]) == (True, "© OpenStreetMap contributors")
-    assert "no speed for 2 of 3 links" in said(graph)
+    assert "no speed for 1 of 3 links" in said(graph)
+    assert "'signals' gives no number for 1 of 3" in said(graph, "warnings")
     assert "1 link with no `highway` tag" in said(graph, "warnings")
     assert read("map.xml", graphml(osmnx_graph()), road_classes=["primary"]).size() == 2
 

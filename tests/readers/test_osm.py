@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from navsim.errors import InputError
-from navsim.roads.readers import read_map
+from navsim.roads.readers import read_map, standardize
 
 osmium = pytest.importorskip("osmium")
 
@@ -96,13 +96,12 @@ def test_rings_deleted_ways_and_chosen_classes(read):
         (restriction(11, 14, restriction="no_left_turn", **{"except": "motorcar"}), set(), ""),
         (restriction(11, 14, restriction__hgv="no_left_turn"), set(), ""),
         (restriction(11, 14, restriction__conditional="no_left_turn @ Mo"), set(), "1 conditional"),
-        (restriction(11, 14, 'type="way" ref="13"', restriction="no_u_turn"), set(), "1 via a way"),
     ],
 )
 def test_turn_restrictions(read, said, relation, banned, note):
     graph = read("a.osm", osm(*CROSS, relation))
     assert set(graph.graph["banned_turns"]) == {((1, 2, 0), (2, end, 0)) for end in banned}
-    assert note in said(graph)
+    assert note in said(graph) + said(graph, "warnings")
     assert not read("a.osm", osm(*CROSS, relation), turn_restrictions=False).graph["banned_turns"]
 
 
@@ -122,3 +121,99 @@ def test_a_missing_extra_gets_its_command(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "osmium", None)
     with pytest.raises(InputError, match=r"pip install .*\[osm\]"):
         read("a.osm", osm(*CROSS))
+
+
+@pytest.mark.parametrize(
+    ("values", "passes"),
+    [
+        *(({"barrier": kind}, False) for kind in ("cycle_barrier", "stile", "fence", "log", "yes")),
+        *(({"barrier": kind}, True) for kind in ("gate", "toll_booth", "cattle_grid", "kerb")),
+        ({"barrier": "gate", "locked": "yes"}, False),
+        ({"barrier": "bollard", "motor_vehicle": "yes"}, True),
+        ({"motorcar": "no"}, False),
+        ({"highway": "crossing", "access": "no"}, True),
+    ],
+)
+def test_barriers(read, values, passes):
+    graph = read("a.osm", osm(way(1, [4, 1, 2, 3], oneway="yes"), middle=tags(**values)))
+    assert set(graph.edges()) == {(4, 3) if passes else (4, 1)}
+
+
+@pytest.mark.parametrize(
+    ("values", "speed"),
+    [
+        ({"maxspeed": "RO:rural"}, 90),
+        ({"maxspeed": "DE:zone:30"}, 30),
+        ({"maxspeed": "walk"}, 7),
+        ({"maxspeed": "none"}, 110),
+        ({"maxspeed": "signals", "maxspeed__type": "AT:motorway"}, 130),
+        ({"maxspeed": "80", "maxspeed__motorcar": "100"}, 100),
+    ],
+)
+def test_speed_limits_in_words(read, said, values, speed):
+    roads = [way(1, [1, 2], "motorway", **values), way(2, [4, 5], "motorway", maxspeed="60")]
+    graph = read("a.osm", osm(*roads))
+    assert graph.edges[1, 2, 0]["time"] == approx(STEP * 3.6 / speed, rel=1e-5)
+    assert "no speed" not in said(graph)
+
+
+@pytest.mark.parametrize(
+    ("values", "lanes"),
+    [
+        ({"lanes": 3, "lanes__backward": 1}, (2, 1)),
+        ({"lanes": 4, "lanes__forward": 3}, (3, 1)),
+        ({"lanes": 5, "lanes__both_ways": 1}, (2, 2)),
+        ({"lanes": 1}, (1, 1)),
+    ],
+)
+def test_lanes_are_the_total_of_both_directions(read, by_ends, values, lanes):
+    assert tuple(by_ends(read("a.osm", osm(way(1, [1, 2], **values))), "lanes").values()) == lanes
+
+
+def test_tags_that_are_not_honoured_are_named(read, said):
+    values = {"access__conditional": "no @ Mo", "lanes__bus": 1, "oneway": "maybe"}
+    graph = read("a.osm", osm(way(1, [1, 2], **values, bicycle__conditional="no @ Mo")))
+    assert all(key.replace("__", ":") in said(graph, "warnings") for key in values)
+    assert "bicycle" not in said(graph, "warnings")
+
+
+def test_overpass_puts_coordinates_on_the_ways(read, by_ends):
+    nodes = '<nd ref="1" lat="50" lon="10"/><nd ref="2" lat="50.01" lon="10"/>'
+    road = f'<way id="1">{nodes}{tags(highway="motorway", maxspeed=36)}</way>'
+    graph = read("a.osm", f'<osm version="0.6">{road}</osm>')
+    assert by_ends(graph) == {(1, 2): approx(STEP, abs=1e-3)}
+
+
+@pytest.mark.parametrize(
+    ("to", "is_ignored"),
+    [
+        (way(9, [3, 4]), True),
+        (way(9, [3, 4], "service"), True),
+        (way(9, [4, 2], oneway="yes"), True),
+        (way(9, [2, 4], "footway"), True),
+        (way(9, [2, 4], "service"), False),
+        (way(9, [2, 99]), False),
+        ("", False),
+    ],
+)
+def test_a_turn_that_no_car_could_make_is_not_the_only_one(read, said, to, is_ignored):
+    only = restriction(11, 9, restriction="only_straight_on")
+    graph = read("a.osm", osm(*CROSS[:2], to, only))
+    assert len(graph.graph["banned_turns"]) == (0 if is_ignored else 2)
+    assert ("Ignored 1 of 1" in said(graph, "warnings")) == is_ignored
+
+
+@pytest.mark.parametrize("vias", [[[2, 4, 3]], [[3, 4, 2]], [[4, 3], [2, 4]]])
+@pytest.mark.parametrize("kind", ["no_u_turn", "only_left_turn"])
+def test_restrictions_via_ways(read, vias, kind):
+    """From 1, by 2, 4 and 3, to 5. A side road leaves 4, and 2 leads straight to 5 as well."""
+    ends = [way(1, [1, 2]), way(2, [3, 5]), way(3, [4, 1], oneway="yes"), way(4, [2, 5])]
+    middle = [way(10 + n, nodes) for n, nodes in enumerate(vias)]
+    via = ' role="via"/><member '.join(f'type="way" ref="{10 + n}"' for n in range(len(vias)))
+    graph = read("a.osm", osm(*ends, *middle, restriction(1, 2, via, restriction=kind)))
+    banned = {(run[0][0], *(edge[1] for edge in run)) for run in graph.graph["banned_turns"]}
+    # Links that pass through 5, where there is no junction, end at 2 or 3.
+    others = {(1, 2, 1), (1, 2, 3), (1, 2, 4, 1), (1, 2, 4, 2), (1, 2, 4, 3, 4)}
+    assert banned == ({(1, 2, 4, 3, 2)} if kind == "no_u_turn" else others)
+    assert not graph.graph["warnings"]
+    assert standardize(graph).graph["banned_turns"] == graph.graph["banned_turns"]

@@ -3,6 +3,8 @@ import gzip
 import pytest
 
 from navsim.errors import InputError
+from navsim.roads.report import describe
+from navsim.roads.roadmap import RoadMap
 
 pytest.importorskip("sumolib")
 
@@ -46,9 +48,38 @@ def test_car_lanes_give_the_links_and_their_connections_the_turns(read, by_ends)
         ('speed="20"', 'speed="0"', "line 6: edge 'ab' has a lane whose speed"),
         ('to="bc"', 'to="zz"', "line 18: <connection>"),
         ('<junction id="C"', '<junction id="E"', "line 11: edge 'bc' ends at 'C'"),
-        ('<net version="1.16">', "<routes>", "starts with <routes>"),
+        ('<net version="1.16">', "<routes>", "a SUMO file of routes"),
     ],
 )
 def test_bad_nets(read, old, new, cause):
     with pytest.raises(InputError, match=cause):
         read("a.net.xml", NET.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("mark", "is_open"),
+    [('allow="bus"', False), ('disallow="passenger"', False), ('disallow="truck"', True)],
+)
+def test_a_connection_may_be_closed_to_cars(read, mark, is_open):
+    graph = read("a.net.xml", NET.replace('dir="s"', f'dir="s" {mark}'))
+    assert ((("A", "B", 0), ("B", "C", 0)) not in graph.graph["banned_turns"]) == is_open
+
+
+@pytest.mark.parametrize(("kind", "seconds"), [("passenger", 25), ("truck", 5)])
+def test_a_types_limit_for_cars(read, kind, seconds):
+    limit = f'<type id="highway.primary"><restriction vClass="{kind}" speed="4"/></type>'
+    graph = read("a.net.xml", NET.replace('<edge id="ab"', f'{limit}<edge id="ab"'))
+    assert graph.edges["A", "B", 0]["time"] == seconds
+
+
+def test_points_in_degrees(read):
+    def route(net, *ends):
+        return describe(RoadMap(read("a.net.xml", net)), *ends, "time")[0]["route"]
+
+    with pytest.raises(InputError, match="Both ends of the trip snap to node 'A'"):
+        route(NET, "27.0,50.0", "27.00233,50.0")
+    pytest.importorskip("pyproj")
+    location = '<location netOffset="-500000,-6651411.19" projParameter="+proj=utm +zone=35"/>'
+    placed = NET.replace('<edge id="ab"', f'{location}<edge id="ab"')
+    assert route(placed, "27.0,60.0", "27.00233,60.0") == ["A", "B", "C"]
+    assert route(placed, "1,2", "99,3") == ["A", "B"]

@@ -162,3 +162,10 @@ def test_demand_in_a_table(write):
 def test_bad_demand(write, text, cause):
     with pytest.raises(InputError, match=cause):
         read_demand(write("demand.txt", text))
+
+
+def test_times_that_look_like_hours(read, said):
+    net = "<END OF METADATA>\n1 2 1800 30 0.5 0.15 4 60 0 1 ;\n"
+    assert 'time_unit = "h"' in said(read("a_net.tntp", net), "warnings")
+    graph = read("a_net.tntp", net, time_unit="h")
+    assert (graph.edges[1, 2, 0]["time"], graph.graph["warnings"]) == (1800, [])

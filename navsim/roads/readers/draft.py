@@ -10,10 +10,14 @@ import networkx as nx
 
 from navsim.errors import InputError, some
 from navsim.files.units import COMMON_UNITS, unit_size
-from navsim.roads.readers import geometry
+from navsim.memory import require_memory
+from navsim.roads import crs
+from navsim.roads.readers import geometry, sense
 from navsim.roads.readers.options import MapOptions, changed_settings
 
 OSM_CREDIT = "© OpenStreetMap contributors"
+_BYTES_PER_LINK = 1400
+_BYTES_PER_ATTRIBUTE = 150
 
 Attributes = dict[str, Any]
 Edge = tuple[Hashable, Hashable, Hashable]
@@ -21,7 +25,11 @@ Edge = tuple[Hashable, Hashable, Hashable]
 
 @dataclass
 class Draft:
-    """`source` names the map in errors. `nodes` may hold nodes that no link touches."""
+    """`source` names the map in errors. `nodes` may hold nodes that no link touches.
+
+    x and y are in the system `crs`, plus `offset`. `is_standard` marks a map that navsim has read
+    before, whose rules and units are settled.
+    """
 
     format: str
     source: str
@@ -29,12 +37,15 @@ class Draft:
     files: list[Path] = field(default_factory=list)
     graph: nx.MultiDiGraph = field(default_factory=nx.MultiDiGraph)
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
-    banned_turns: list[tuple[Edge, Edge]] = field(default_factory=list)
+    banned_turns: list[tuple[Edge, ...]] = field(default_factory=list)
     reverses: set[Edge] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     lonlat: bool | None = None
+    crs: str | None = None
+    offset: tuple[float, float] = (0.0, 0.0)
     credit: str | None = None
+    is_standard: bool = False
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def add_link(
@@ -44,19 +55,6 @@ class Draft:
         key = self.graph.add_edge(tail, head, key)
         self.graph.get_edge_data(tail, head, key).update(attributes)
         return tail, head, key
-
-    def add_reverse(self, edge: Edge) -> Edge:
-        """Add the other direction of a two-way link. A self-loop has no other."""
-        tail, head, key = edge
-        if tail == head:
-            return edge
-        attributes = dict(self.graph.get_edge_data(tail, head, key))
-        if "geometry" in attributes:
-            attributes["geometry"] = attributes["geometry"][::-1]
-        is_free = not self.graph.has_edge(head, tail, key)
-        reverse = self.add_link(head, tail, attributes, key if is_free else None)
-        self.reverses.add(reverse)
-        return reverse
 
     def ban_turns_except(self, is_legal: Callable[[Edge, Edge], bool]) -> None:
         self.banned_turns += [
@@ -87,10 +85,9 @@ class Draft:
     def finish(self) -> nx.MultiDiGraph:
         """The map in standard form."""
         graph = self.graph
-        self.warnings += [
-            f"Left out {count(len(places), 'link')} {why}: {some(places)}."
-            for why, places in self.left_out.items()
-        ]
+        for why, places in self.left_out.items():
+            named = some(list(dict.fromkeys(places)))
+            self.warnings.append(f"Left out {count(len(places), 'link')} {why}: {named}.")
         if not graph:
             why = " ".join(self.warnings) or "Check that it is the right map."
             raise InputError(f"{self.source} has no link that a car can drive. {why}")
@@ -102,16 +99,18 @@ class Draft:
             )
         self._settle_coordinates()
         self._settle_rules()
+        self.warnings += sense.doubts(graph)
         graph.graph.update(
             format=self.format,
             links_read=sum(len(keys) for _, heads in graph.adjacency() for keys in heads.values()),
             lonlat=self.lonlat,
+            projection=(self.crs, self.offset) if self.crs and not self.lonlat else None,
             banned_turns=self.banned_turns,
             link_ids=self._link_ids(),
             u_turns=self.options.u_turns,
             notes=list(dict.fromkeys(self.notes)),
             warnings=list(dict.fromkeys(self.warnings)),
-            files=self.files,
+            files=list(dict.fromkeys(self.files)),
             credit=self.credit,
             settings=changed_settings(self.options),
         )
@@ -141,18 +140,25 @@ class Draft:
             kind = "longitude and latitude" if self.lonlat else "planar"
             self.notes.append(f"Coordinates are taken as {kind}. `coordinates` changes this.")
         self.lonlat = bool(self.lonlat and points)
-        if not self.lonlat:
-            return
-        if outside := [node for node, point in points.items() if not geometry.in_degrees(point)]:
+        outside = [node for node, point in points.items() if not geometry.in_degrees(point)]
+        if self.lonlat and outside:
             raise InputError(
                 f"{self.source}: node {outside[0]} at {points[outside[0]]} is not at a longitude "
                 'and latitude. Swap x and y, or set coordinates = "planar".'
             )
-        ratio = geometry.length_over_distance(self.graph, points, lonlat=True)
-        if ratio is not None and not 0.7 < ratio < 2.5:
+        size = 1.0
+        if not self.lonlat:
+            # GMNS has a check of its own, and SUMO's lengths leave out the junctions.
+            is_checked = points and self.format not in ("gmns", "sumo")
+            sizes = is_checked and crs.metres_per_unit(self.crs, [next(iter(points.values()))])
+            if not sizes:
+                return
+            size = sizes[0]
+        ratio = geometry.length_over_distance(self.graph, points, lonlat=self.lonlat)
+        if ratio is not None and not 0.7 < ratio / size < 2.5:
             self.warnings.append(
-                f"Links are typically {ratio:.3g} times as long as the distance between their "
-                "ends. Check `length_unit` and `coordinates`."
+                f"Links are typically {ratio / size:.3g} times as long as the distance between "
+                "their ends. Check `length_unit` and `coordinates`."
             )
 
     def _settle_rules(self) -> None:
@@ -173,6 +179,12 @@ class Draft:
         elif self.banned_turns:
             self.notes.append(f"The map's bans on {turns} are ignored (`turn_restrictions`).")
             self.banned_turns = []
+
+
+def require_room(links: int, source: object, *, attributes: int = 8) -> None:
+    """Refuse a map whose links would not fit in memory, before they are made."""
+    size = links * (_BYTES_PER_LINK + attributes * _BYTES_PER_ATTRIBUTE)
+    require_memory(size, f"{source}, with {count(links, 'link')},", "Use a part of the map.")
 
 
 def count(number: int, noun: str) -> str:

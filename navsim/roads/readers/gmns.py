@@ -1,36 +1,33 @@
 """GMNS: a folder with link.csv and node.csv, and optional tables beside them."""
 
-import re
+import math
 import statistics
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 
-from navsim.errors import InputError
+from navsim.errors import InputError, some
 from navsim.files import Table, TableOptions, read_table
-from navsim.files.table import NO_VALUE
 from navsim.files.text import read_text_and_notes
 from navsim.files.units import unit_size
-from navsim.roads.readers import geometry
+from navsim.roads.readers import movements
+from navsim.roads.readers.access import CAR_USES, split_uses
 from navsim.roads.readers.beside import find_file
-from navsim.roads.readers.draft import Attributes, Draft, Edge, count
-from navsim.roads.readers.link_table import (
-    LINK_COLUMNS,
-    check_timed,
-    read_flags,
-    read_links,
-    read_shapes,
-)
-from navsim.roads.readers.node_table import add_nodes, read_node_table, table_options
+from navsim.roads.readers.draft import Draft
+from navsim.roads.readers.geometry import great_circle
+from navsim.roads.readers.lengths import are_degrees
+from navsim.roads.readers.link_table import read_link_table, read_shapes
+from navsim.roads.readers.links import add_links
+from navsim.roads.readers.node_table import add_nodes, match_ids, read_node_table
 from navsim.roads.readers.options import MapOptions
-from navsim.roads.readers.raw_nodes import is_lonlat
-from navsim.roads.readers.speeds import fill_times
+from navsim.roads.readers.raw_links import Layout, RawLink
+from navsim.roads.readers.raw_nodes import read_about
+from navsim.roads.readers.values import BLANKS, whole_id
 
 TABLES = ("link", "node", "config", "movement", "geometry", "use_group")
-_CAR_USES = {"all", "auto", "car", "c", "sov", "drive", "motor_vehicle"}
-_PATHS = {"sidewalk", "crosswalk", "bikeway", "footway", "cycleway"}
+_UNREAD_TABLES = ("link_tod", "lane", "lane_tod", "segment", "segment_tod", "movement_tod")
 _LONGEST_USUAL_LINK = 50_000
 
 
@@ -45,18 +42,23 @@ def read_gmns(path: Path, options: MapOptions) -> nx.MultiDiGraph:
         raise InputError(f"{folder} is not a GMNS map, which needs both link.csv and node.csv.")
     draft = Draft("gmns", str(link_file), options, [link_file])
     config = _read_config(folder, draft)
-    draft.lonlat = is_lonlat(config)
-    _read_nodes(node_file, draft)
-    table = read_table(
-        link_file,
-        required=["id", "from", "to"],
-        optional=LINK_COLUMNS[:-1],
-        options=table_options(options, for_nodes=False),
-        keep_others=True,
-    )
+    read_about(config, draft)
+    nodes = read_node_table(node_file, options)
+    add_nodes(nodes, nodes.text("node"), draft)
+    table, links, layout = read_link_table(link_file, ["id", "from", "to"], draft)
+    match_ids(links, draft)
+    _check_ids(table, links, draft)
+    _take_units(config, links, layout, draft)
+    _add_shapes(folder, links, layout, draft)
     car_uses = _read_car_uses(folder, draft)
-    edges = _add_links(table, config, car_uses, draft)
-    _ban_turns(folder, edges, car_uses, draft)
+    add_links(links, layout, draft, car_uses)
+    if turns := _read_optional(folder, "movement", movements.COLUMNS, ["allowed_uses"], draft):
+        edges = {link.given["id"]: link.edges for link in links}
+        movements.ban_other_turns(turns, edges, car_uses, draft)
+    if unread := [file.name for name in _UNREAD_TABLES if (file := find_table(folder, name))]:
+        draft.warnings.append(
+            f"Lanes, speeds and uses are those of {link_file.name}. Not read: {some(unread, 6)}."
+        )
     return draft.finish()
 
 
@@ -80,191 +82,86 @@ def _read_config(folder: Path, draft: Draft) -> dict[str, str]:
     if table is None:
         return {}
     table.check()
-    return {name: cells[0] for name, cells in table.cells.items() if cells[0]}
-
-
-def _read_nodes(path: Path, draft: Draft) -> None:
-    table = read_node_table(path, draft.options, ["node_type"])
-    ids = table.text("node")
-    add_nodes(table, ids, draft)
-    for node, kind in zip(ids, table.text("node_type"), strict=True):
-        if kind.lower() == "centroid":
-            draft.nodes[node]["zone"] = True
-
-
-def _uses(cell: str) -> set[str]:
-    return set() if cell in NO_VALUE else set(re.split(r"\s*[,;|]\s*", cell.lower()))
+    return {name: cells[0] for name, cells in table.cells.items() if cells[0] not in BLANKS}
 
 
 def _read_car_uses(folder: Path, draft: Draft) -> set[str]:
     """The uses, and the groups of them, that take in a private car."""
-    car_uses = set(_CAR_USES)
+    car_uses = set(CAR_USES)
     if table := _read_optional(folder, "use_group", ["use_group", "uses"], [], draft):
         groups = dict(zip(table.text("use_group"), table.text("uses"), strict=True))
         table.check()
         for _ in groups:  # Groups may hold groups.
-            car_uses |= {name.lower() for name, uses in groups.items() if _uses(uses) & car_uses}
+            car_uses |= {g.lower() for g, uses in groups.items() if split_uses(uses) & car_uses}
     return car_uses
 
 
-def _add_links(
-    table: Table, config: dict[str, str], car_uses: set[str], draft: Draft
-) -> dict[str, list[Edge]]:
-    """Add the links open to cars, and return the edges of every link id."""
-    units = {
-        "time": (None, "seconds"),
-        "length": (config.get("long_length"), "metres"),
-        "speed": (config.get("speed"), "km/h"),
-        "capacity": (None, "veh/h"),
-    }
-    ends = list(zip(table.text("from"), table.text("to"), strict=True))
-    if "length" in table and not draft.options.length_unit:
-        stated = table.units.get("length", config.get("long_length"))
-        short = config.get("short_length", "")
-        if _lengths_are_short(table, ends, stated, short, draft):
-            units["length"] = None, short
-    sizes = {
-        name: draft.unit(name, table.units.get(name, stated), assumed)
-        for name, (stated, assumed) in units.items()
-        if name in table
-    }
-    links = read_links(table, sizes)
-    _add_shapes(table, links, draft)
-    rows = _car_rows(table, car_uses, draft)
-    directed = read_flags(table, "oneway", blank=True)
-    edges: dict[str, list[Edge]] = {}
-    for row, name in enumerate(table.text("id")):
-        if name in edges:
+def _check_ids(table: Table, links: list[RawLink], draft: Draft) -> None:
+    seen = set()
+    for row, (name, link) in enumerate(zip(table.text("id"), links, strict=True)):
+        if name in seen:
             table.fault(row, f"link_id {name!r} is repeated. Give each link its own.")
-        edges[name] = []
-        for node in ends[row]:
+        seen.add(name)
+        for node in (link.tail, link.head):
             if node and node not in draft.nodes:
                 table.fault(row, f"node {node!r} is not in node.csv, which may be cut short.")
-    check_timed(table, links, rows)
     table.check()
-    draft.notes += table.notes
-    kept = [links[row] for row in rows]
-    fill_times(kept, [link.get("speed") for link in kept], draft)
-    _scale_capacities(kept, draft)
-    for row in rows:
-        edge = draft.add_link(*ends[row], links[row])
-        edges[links[row]["id"]] = [edge] if directed[row] else [edge, draft.add_reverse(edge)]
-    return edges
 
 
-def _lengths_are_short(
-    table: Table, ends: list[tuple[str, str]], stated: str | None, short: str, draft: Draft
-) -> bool:
-    """Warn if lengths in the `stated` unit misfit the coordinates, and say if `short` fits."""
-    size = unit_size("length", stated or "m")
-    lengths = table.numbers("length", default=0.0).tolist()
-    graph = nx.MultiDiGraph()
-    graph.add_nodes_from(draft.nodes.items())
-    links = [(*pair, length) for pair, length in zip(ends, lengths, strict=True) if length > 0]
-    graph.add_weighted_edges_from(links, weight="length")
-    points = geometry.node_points(graph)
-    lonlat = draft.lonlat
-    if draft.options.coordinates:
-        lonlat = draft.options.coordinates == "lonlat"
-    elif lonlat is None:
-        lonlat = bool(points) and geometry.look_like_degrees(graph, points)
-    ratio = geometry.length_over_distance(graph, points, lonlat=lonlat)
+def _take_units(config: dict[str, str], links: list[RawLink], layout: Layout, draft: Draft) -> None:
+    """Units come from the headers, else from config.csv, and lengths must fit the coordinates."""
+    for name, key in (("length", "long_length"), ("speed", "speed")):
+        if key in config:
+            layout.units.setdefault(name, config[key])
+    stated, short = layout.units.get("length", "metres"), config.get("short_length", "")
+    size = unit_size("length", stated)
+    if draft.options.length_unit or size is None:
+        return
+    points = {node: (at["x"], at["y"]) for node, at in draft.nodes.items() if "x" in at}
+    spans = [
+        (points[link.tail], points[link.head], length)
+        for link in links
+        if isinstance(length := link.given.get("length"), float) and length > 0
+        if link.tail in points and link.head in points and points[link.tail] != points[link.head]
+    ]
+    lonlat = are_degrees([np.array(span[:2]) for span in spans], draft)
+    distance = great_circle if lonlat else math.dist
+    ratio = statistics.median([length / (distance(a, b) or 1) for a, b, length in spans] or [0])
     # Planar coordinates may be metres or feet, so only a gross misfit shows.
-    if ratio is None or size is None or 0.1 < ratio * size < 10:
-        return False
-    misfit = (
-        f"Lengths in {stated or 'metres'} disagree with the coordinates: links would be "
-        f"{ratio * size:,.4g} times as long as the distance between their ends"
-        f"{'' if lonlat else ', if x and y are metres'}."
-    )
-    usual = statistics.median(link[2] for link in links) * size
+    if not ratio or 0.1 < ratio * size < 10:
+        return
+    mend = "Check `length_unit` and `speed_unit`."
+    usual = statistics.median(length for *_, length in spans) * size
     if usual > _LONGEST_USUAL_LINK and 0.1 < ratio * (unit_size("length", short) or 0) < 10:
-        draft.warnings.append(
-            f"{misfit} They are read in config.csv's short_length, {short}, which fits. "
+        layout.units["length"] = short
+        mend = (
+            f"They are read in config.csv's short_length, {short}, which fits. "
             "`length_unit` changes this."
         )
-        return True
-    draft.warnings.append(f"{misfit} Check `length_unit`.")
-    return False
+    draft.warnings.append(
+        f"Lengths in {stated} disagree with the coordinates: links would be "
+        f"{ratio * size:,.4g} times as long as the distance between their ends"
+        f"{'' if lonlat else ', if x and y are metres'}. {mend}"
+    )
 
 
-def _add_shapes(table: Table, links: list[Attributes], draft: Draft) -> None:
-    columns = ["geometry_id", "geometry"]
-    if shared := _read_optional(table.path.parent, "geometry", columns, [], draft):
-        shapes = dict(zip(shared.text("geometry_id"), read_shapes(shared), strict=True))
+def _add_shapes(folder: Path, links: list[RawLink], layout: Layout, draft: Draft) -> None:
+    if shared := _read_optional(folder, "geometry", ["geometry_id", "geometry"], [], draft):
+        names = map(whole_id, shared.text("geometry_id"))
+        shapes = dict(zip(names, read_shapes(shared), strict=True))
         shared.check()
         for link in links:
-            if (shape := shapes.get(link.get("geometry_id", ""))) is not None:
-                link.setdefault("geometry", shape)
-    for link in links:
-        # dir_flag tells which way the points run, not which way cars do.
-        if link.pop("dir_flag", None) == -1 and "geometry" in link:
-            link["geometry"] = link["geometry"][::-1]
-
-
-def _car_rows(table: Table, car_uses: set[str], draft: Draft) -> list[int]:
-    rows = []
-    others: Counter[str] = Counter()
-    kinds = table.text("facility_type")
-    for row, cell in enumerate(table.text("allowed_uses")):
-        uses = _uses(cell) or ({kinds[row].lower()} & _PATHS)
-        if uses and not uses & car_uses:
-            others[", ".join(sorted(uses))] += 1
-        else:
-            rows.append(row)
-    if others:
-        (draft.notes if rows else draft.warnings).append(
-            f"Left out {count(len(table) - len(rows), 'link')} not for cars: "
-            + "; ".join(f"{uses} ({number:,})" for uses, number in others.items())
-            + "."
-        )
-    return rows
-
-
-def _scale_capacities(links: list[Attributes], draft: Draft) -> None:
-    if unset := [link for link in links if link.get("capacity") == 0]:
-        draft.notes.append(f"A capacity of 0 on {count(len(unset), 'link')} is taken as unknown.")
-        for link in unset:
-            del link["capacity"]
-    rated = [link for link in links if "capacity" in link]
-    for link in rated:
-        link["capacity"] *= link.get("lanes", 1.0)
-    if rated:
-        unknown = sum("lanes" not in link for link in rated)
-        assumed = f", with 1 lane for {count(unknown, 'link')} without a count" if unknown else ""
-        draft.notes.append(f"Capacity is per lane, and is multiplied by the lanes{assumed}.")
-
-
-def _ban_turns(
-    folder: Path, edges: dict[str, list[Edge]], car_uses: set[str], draft: Draft
-) -> None:
-    columns = ["node", "ib_link_id", "ob_link_id"]
-    table = _read_optional(folder, "movement", columns, [], draft)
-    if table is None:
+            if (shape := shapes.get(whole_id(link.given.get("geometry_id")))) is not None:
+                link.given.setdefault("geometry", shape)
+    # dir_flag tells which way the points run, not which way cars do.
+    if "dir_flag" in (layout.found.get("direction"), layout.found.get("oneway")):
         return
-    legal, listed = set(), set()
-    rows = zip(*map(table.text, [*columns, "allowed_uses"]), strict=True)
-    for row, (node, inbound, outbound, uses) in enumerate(rows):
-        if unknown := [name for name in (inbound, outbound) if name not in edges]:
-            table.fault(row, f"link {unknown[0]!r} is not in link.csv, which may be cut short.")
-            continue
-        if not edges[inbound] or not edges[outbound]:
-            continue
-        turns = [(a, b) for a in edges[inbound] for b in edges[outbound] if a[1] == node == b[0]]
-        if not turns:
-            draft.warnings.append(
-                f"{table.path.name}, line {table.lines[row]}: link {inbound!r} does not lead to "
-                f"link {outbound!r} at node {node!r}, so the movement is ignored."
-            )
-            continue
-        listed.add(node)
-        if not _uses(uses) or _uses(uses) & car_uses:
-            legal.update(turns)
-    table.check()
-    draft.ban_turns_except(lambda into, out: into[1] not in listed or (into, out) in legal)
-    draft.notes.append(
-        f"{table.path.name} lists the legal turns at {count(len(listed), 'node')}; "
-        "at the others every turn is legal."
-    )
-    if penalties := sum(cell not in {*NO_VALUE, "0"} for cell in table.text("penalty")):
-        draft.notes.append(f"The penalties of {count(penalties, 'movement')} are ignored.")
+    flags = [link.given.pop("dir_flag", None) for link in links]
+    for link, flag in zip(links, flags, strict=True):
+        if flag == -1 and "geometry" in link.given:
+            link.given["geometry"] = link.given["geometry"][::-1]
+    if not layout.found.keys() & {"oneway", "direction"} and (0 in flags or -1 in flags):
+        draft.warnings.append(
+            "'dir_flag' only orders the points of a link's shape, so each link runs one way. If "
+            '0 means two-way and -1 backward, set columns = { direction = "dir_flag" }.'
+        )

@@ -14,15 +14,18 @@ import networkx as nx
 from navsim.errors import InputError, refuse
 from navsim.files.markup import walk_xml
 from navsim.files.text import read_text_and_notes
-from navsim.roads.readers.draft import Attributes, Draft
+from navsim.roads.readers.draft import Attributes, Draft, require_room
+from navsim.roads.readers.links import add_links
 from navsim.roads.readers.options import MapOptions
-from navsim.roads.readers.raw_links import RawLink, add_raw_links
-from navsim.roads.readers.raw_nodes import add_raw_nodes, is_lonlat
+from navsim.roads.readers.raw_links import RawLink, match_attributes, tidy
+from navsim.roads.readers.raw_nodes import add_raw_nodes, read_about
 from navsim.roads.readers.values import parse_flag
 
 
 def read_graphml(path: Path, options: MapOptions) -> nx.MultiDiGraph:
     text, notes = read_text_and_notes(path, options.encoding)
+    edges = max(text.count("<edge"), text.count("<node"))
+    require_room(edges, path, attributes=2 * text.count("<data") // max(edges, 1) + 2)
     document = _Document(path)
     walk_xml(text, path, document.start, document.end)
     document.check()
@@ -39,9 +42,9 @@ def read_graphml(path: Path, options: MapOptions) -> nx.MultiDiGraph:
         for link, name in zip(links, document.link_ids, strict=True):
             link.given = {"id": name, **link.given}
     draft = Draft("graphml", str(path), options, [path], notes=notes)
-    draft.lonlat, draft.credit = is_lonlat(document.about), document.about.get("credit")
-    add_raw_links(links, draft, options.columns)
+    read_about(document.about, draft)
     add_raw_nodes(nodes.items(), draft)
+    add_links(links, match_attributes(tidy(links), options.columns, draft), draft)
     return draft.finish()
 
 

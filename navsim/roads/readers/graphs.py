@@ -1,13 +1,15 @@
 """Any NetworkX graph, in the standard form."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import pairwise, product
 from typing import Any
 
 import networkx as nx
 
 from navsim.errors import InputError, refuse
 from navsim.memory import collector_paused
-from navsim.roads.readers.draft import Draft, Edge
+from navsim.roads.readers.draft import Draft, Edge, require_room
+from navsim.roads.readers.links import add_links
 from navsim.roads.readers.options import (
     DEFAULT_OPTIONS,
     UNIT_SETTINGS,
@@ -15,10 +17,10 @@ from navsim.roads.readers.options import (
     changed_settings,
     refuse_other_settings,
 )
-from navsim.roads.readers.raw_links import RawLink, add_raw_links
-from navsim.roads.readers.raw_nodes import add_raw_nodes, is_lonlat
+from navsim.roads.readers.raw_links import MEASURES, Layout, RawLink, match_attributes, tidy
+from navsim.roads.readers.raw_nodes import add_raw_nodes, read_about
 
-_CONVERSIONS = {*UNIT_SETTINGS, "columns", "road_classes"}
+_CONVERSIONS = {*UNIT_SETTINGS, "columns", "road_classes", "capacity_per"}
 GRAPH_SETTINGS = {*_CONVERSIONS, "speed", "speeds", "zones", "coordinates", "u_turns"}
 
 
@@ -33,8 +35,9 @@ def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.Mu
         draft = _resume(about, options)
     else:
         refuse_other_settings(options, {*GRAPH_SETTINGS, "turn_restrictions"}, "a graph")
-        draft = Draft("networkx", "The graph", options, lonlat=is_lonlat(about))
-    draft.credit = about.get("credit")
+        draft = Draft("networkx", "The graph", options)
+        read_about(about, draft)
+    require_room(graph.size(), draft.source)
     two_way = not graph.is_directed()
     if graph.is_multigraph():
         edges = graph.edges(keys=True, data=True)
@@ -43,10 +46,16 @@ def standardize(graph: nx.Graph, options: MapOptions = DEFAULT_OPTIONS) -> nx.Mu
         links = [RawLink(u, v, data, 0, two_way) for u, v, data in graph.edges(data=True)]
     # Adding the nodes first keeps their order.
     draft.graph.add_nodes_from(graph)
-    add_raw_links(links, draft, draft.options.columns, is_standard=is_standard)
+    add_raw_nodes(graph.nodes(data=True), draft)
+    headers = tidy(links)
+    if is_standard:
+        own = {name: name for name in (*MEASURES, "maxspeed") if name in headers}
+        layout = Layout("edges", own, dict(own))
+    else:
+        layout = match_attributes(headers, options.columns, draft)
+    add_links(links, layout, draft)
     unlinked = [n for n, heads in draft.graph.adjacency() if not heads and not draft.graph.pred[n]]
     draft.graph.remove_nodes_from(unlinked)
-    add_raw_nodes(graph.nodes(data=True), draft)
     draft.banned_turns = _expand_turns(about.get("banned_turns", ()), graph, draft)
     standard = draft.finish()
     if is_standard:
@@ -65,34 +74,38 @@ def _resume(about: Mapping[str, Any], options: MapOptions) -> Draft:
     )
     usable = {*GRAPH_SETTINGS, "turn_restrictions"} - _CONVERSIONS
     refuse_other_settings(fresh, usable, "a graph that navsim has read already")
-    draft = Draft(about["format"], "The graph", fresh, list(about["files"]))
+    draft = Draft(about["format"], "The graph", fresh, list(about["files"]), is_standard=True)
     lifted = [f"`{name} = false`" for name in changed_settings(fresh)]
     draft.notes = [note for note in about["notes"] if not any(each in note for each in lifted)]
     draft.warnings = list(about["warnings"])
-    draft.lonlat = about.get("lonlat")
+    draft.lonlat, draft.credit = about.get("lonlat"), about.get("credit")
+    draft.crs, draft.offset = about.get("projection") or (None, draft.offset)
     return draft
 
 
-def _expand_turns(turns: Iterable[Any], given: nx.Graph, draft: Draft) -> list[tuple[Edge, Edge]]:
-    """Pairs of edges, from pairs of edges and from triples of nodes."""
+def _expand_turns(turns: Iterable[Any], given: nx.Graph, draft: Draft) -> list[tuple[Edge, ...]]:
+    """Runs of two edges or more, from runs of edges and from runs of three nodes or more."""
     if not isinstance(turns, Iterable):
         raise InputError(f"The graph's banned_turns is {turns!r}. Make it a list of turns.")
-    pairs, faults = [], []
+    runs: list[tuple[Edge, ...]] = []
+    faults = []
     for turn in turns:
         try:
-            into, out = (turn[:2], turn[1:]) if len(turn) == 3 else turn
-            is_turn = into[1] == out[0] and given.has_edge(*into) and given.has_edge(*out)
+            is_nodes = len(turn) > 2 and all(node in given for node in turn)
+            steps = list(pairwise(turn) if is_nodes else turn)
+            is_joined = len(steps) > 1 and all(a[1] == b[0] for a, b in pairwise(steps))
+            is_turn = is_joined and all(given.has_edge(*step) for step in steps)
         except (TypeError, ValueError, LookupError):
             is_turn = False
         if is_turn:
-            pairs += [(a, b) for a in _edges(draft.graph, *into) for b in _edges(draft.graph, *out)]
+            runs += product(*(_edges(draft.graph, *step) for step in steps))
         else:
             faults.append(
                 f"The graph's banned turn {turn!r} is not over two of its links that meet. "
                 "Give three nodes (u, v, w), or two edges ((u, v, key), (v, w, key))."
             )
     refuse(faults)
-    return pairs
+    return runs
 
 
 def _edges(

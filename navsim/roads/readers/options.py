@@ -8,13 +8,15 @@ from pydantic import StrictBool, ValidationInfo, field_validator
 from navsim.errors import refuse
 from navsim.files import TableOptions
 from navsim.files.units import COMMON_UNITS, unit_size
-from navsim.settings import Positive
+from navsim.settings import NonNegative, Positive
 
 
 class MapOptions(TableOptions):
     """What a map's file does not say. Speeds are in km/h, and only fill in missing ones."""
 
     format: str | None = None
+    layer: str | None = None
+    tolerance: NonNegative | None = None
     nodes: str | None = None
     time_unit: str | None = None
     length_unit: str | None = None
@@ -22,6 +24,7 @@ class MapOptions(TableOptions):
     speed: Positive | None = None
     speeds: dict[str, Positive] = {}  # noqa: RUF012 (pydantic copies defaults)
     road_classes: list[str] | None = None
+    capacity_per: Literal["lane", "link"] | None = None
     zones: StrictBool = True
     turn_restrictions: StrictBool = True
     u_turns: StrictBool = True

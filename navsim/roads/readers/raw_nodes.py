@@ -9,12 +9,27 @@ import numpy as np
 
 from navsim.errors import refuse
 from navsim.roads.readers.draft import Attributes, Draft
+from navsim.roads.readers.osm_tags import blocks_cars
+from navsim.roads.readers.unread import bears_on
 from navsim.roads.readers.values import is_missing, parse_flag, parse_float, parse_list, whole_id
 
+NODE_RULES = ("is_zone", "is_centroid", "node_type", "zone_id", "barrier")
 _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 
 
-def is_lonlat(about: Mapping[str, Any]) -> bool | None:
+def read_about(about: Mapping[str, Any], draft: Draft) -> None:
+    """Take the coordinate system and credit from a graph's attributes, or a map's settings."""
+    draft.lonlat, draft.credit = _is_lonlat(about), about.get("credit")
+    if about.get("crs") is not None and not draft.lonlat:
+        draft.crs = str(about["crs"])
+    draft.warnings += [
+        f"The map's {name!r} is not read. `time_unit`, `length_unit` and `speed_unit` give units."
+        for name in about
+        if bears_on(str(name)) == "units"
+    ]
+
+
+def _is_lonlat(about: Mapping[str, Any]) -> bool | None:
     """Whether a graph's attributes say that its coordinates are degrees; None if they do not."""
     if "lonlat" in about:
         return parse_flag(about["lonlat"])
@@ -42,14 +57,33 @@ def add_raw_nodes(nodes: Iterable[tuple[Hashable, Mapping[Any, Any]]], draft: Dr
             attributes["zone"] = True
         elif parse_flag(zone) is not False:
             draft.warnings.append("Values of `zone` other than True and False are ignored.")
-        if "zone_id" in named:
-            attributes["zone_id"] = whole_id(named["zone_id"])
+        try:
+            attributes |= node_rules(named, draft)
+        except ValueError as cause:
+            faults.append(f"node {node!r}: {cause}")
         if named.get("centroid") is True:
             attributes["centroid"] = True
         draft.nodes[node] = attributes
     refuse([f"{draft.source}: {fault}" for fault in faults])
     if not any("x" in attributes for attributes in draft.nodes.values()):
         _place_by_id(draft)
+
+
+def node_rules(given: Mapping[str, Any], draft: Draft) -> Attributes:
+    """Whether a node is a zone, and the zone that it lies in."""
+    attributes: Attributes = {}
+    for name in ("is_zone", "is_centroid"):
+        if (flag := parse_flag(given.get(name, False))) is None:
+            raise ValueError(f"{name} {given[name]!r} is not yes or no (1 or 0).")
+        if flag or str(given.get("node_type")).lower() == "centroid":
+            attributes["zone"] = True
+    if "zone_id" in given:
+        attributes["zone_id"] = whole_id(given["zone_id"])
+    if "barrier" in given and blocks_cars({key: str(value) for key, value in given.items()}):
+        draft.warnings.append(
+            "Cars pass the nodes' 'barrier'. Remove the links there, or read the OSM file itself."
+        )
+    return attributes
 
 
 def _position(named: Attributes, draft: Draft) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from navsim.errors import InputError, refuse, require
 from navsim.files.markup import walk_xml
 from navsim.files.text import read_text_and_notes
-from navsim.roads.readers.draft import OSM_CREDIT, Attributes, Draft, Edge, count
+from navsim.roads.readers.draft import OSM_CREDIT, Attributes, Draft, Edge, count, require_room
 from navsim.roads.readers.options import MapOptions
 from navsim.roads.readers.speeds import KMH
 
@@ -21,7 +21,7 @@ _ELEMENTS = {"net", "edge", "lane", "junction", "connection"}
 
 def read_sumo(path: Path, options: MapOptions) -> nx.MultiDiGraph:
     draft = Draft("sumo", str(path), options, [path], lonlat=False)
-    net, lines = _read_net(path, draft)
+    net, lines, limits = _read_net(path, draft)
     roads: dict[Edge, Any] = {}
     faults = []
     for edge in net.getEdges():
@@ -30,7 +30,7 @@ def read_sumo(path: Path, options: MapOptions) -> nx.MultiDiGraph:
                 ends = [
                     _add_junction(node, draft) for node in (edge.getFromNode(), edge.getToNode())
                 ]
-                roads[draft.add_link(ends[0], ends[1], _describe(edge, lanes))] = edge
+                roads[draft.add_link(ends[0], ends[1], _describe(edge, lanes, limits))] = edge
             except ValueError as cause:
                 faults.append(f"{path}, line {lines[edge.getID()]}: edge {edge.getID()!r} {cause}")
     refuse(faults)
@@ -46,15 +46,23 @@ def read_sumo(path: Path, options: MapOptions) -> nx.MultiDiGraph:
     return draft.finish()
 
 
-def _read_net(path: Path, draft: Draft) -> tuple[Any, dict[str, int]]:
-    """sumolib's network, fed from the guarded XML walk, and the line of each edge."""
+def _read_net(path: Path, draft: Draft) -> tuple[Any, dict[str, int], dict[str, float]]:
+    """sumolib's network, fed from the guarded XML walk; edges' lines; types' limits."""
     reader = require("sumolib.net", extra="sumo", purpose="Reading SUMO networks").NetReader()
     text, notes = read_text_and_notes(path, draft.options.encoding)
     draft.notes += notes
+    require_room(text.count("<lane ") + text.count("<connection "), path, attributes=4)
     lines: dict[str, int] = {}
+    limits: dict[str, float] = {}
+    types = [""]
     faults = []
 
     def start(tag: str, at: dict[str, str], line: int) -> None:
+        if at.get("allow"):  # It overrides `disallow` in SUMO, and not in sumolib.
+            at.pop("disallow", None)
+        # sumolib 1.20 does not see what a connection allows.
+        if tag == "connection" and not _allows_cars(at):
+            return
         # SUMO takes these two as the defaults spelled out; sumolib would drop the road.
         for name, default in (("allow", "all"), ("function", "normal")):
             if at.get(name) == default:
@@ -64,7 +72,14 @@ def _read_net(path: Path, draft: Draft) -> tuple[Any, dict[str, int]]:
         if tag == "edge" and at.get("function") == "connector":
             draft.left_out["to or from a district"].append(f"line {line}")
         try:
-            if tag in _ELEMENTS:
+            if tag == "type":
+                types.append(at["id"])
+            elif tag == "restriction" and at["vClass"] == _CAR:
+                limits[types[-1]] = float(at["speed"])
+            elif tag == "location" and at.get("projParameter", "!") not in ("!", "-", "."):
+                x, y = map(float, at["netOffset"].split(",")[:2])
+                draft.crs, draft.offset = at["projParameter"], (x, y)
+            elif tag in _ELEMENTS:
                 reader.startElement(tag, at)
         except (LookupError, ValueError, AttributeError, TypeError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -78,7 +93,13 @@ def _read_net(path: Path, draft: Draft) -> tuple[Any, dict[str, int]]:
     refuse(faults)
     if not lines:
         raise InputError(f"{path} has no <edge>. Give the .net.xml file that netconvert writes.")
-    return reader.getNet(), lines
+    return reader.getNet(), lines, limits
+
+
+def _allows_cars(at: dict[str, str]) -> bool:
+    if at.get("allow"):
+        return not {_CAR, "all"}.isdisjoint(at["allow"].split())
+    return {_CAR, "all"}.isdisjoint(at.get("disallow", "").split())
 
 
 def _add_junction(node: Any, draft: Draft) -> Hashable:
@@ -92,15 +113,17 @@ def _add_junction(node: Any, draft: Draft) -> Hashable:
     return str(node.getID())
 
 
-def _describe(edge: Any, lanes: list[Any]) -> Attributes:
-    if not all(0 < la.getSpeed() < math.inf and 0 <= la.getLength() < math.inf for la in lanes):
+def _describe(edge: Any, lanes: list[Any], limits: dict[str, float]) -> Attributes:
+    # A type's limit for cars replaces that of each lane.
+    speeds = {lane: limits.get(edge.getType(), lane.getSpeed()) for lane in lanes}
+    if not all(0 < speeds[la] < math.inf and 0 <= la.getLength() < math.inf for la in lanes):
         raise ValueError("has a lane whose speed or length is not a number above 0.")
-    fastest = min(lanes, key=lambda lane: lane.getLength() / lane.getSpeed())
+    fastest = min(lanes, key=lambda lane: lane.getLength() / speeds[lane])
     link: Attributes = {
         "id": edge.getID(),
-        "time": fastest.getLength() / fastest.getSpeed(),
+        "time": fastest.getLength() / speeds[fastest],
         "length": fastest.getLength(),
-        "speed": fastest.getSpeed() / KMH,
+        "speed": speeds[fastest] / KMH,
         "lanes": float(len(lanes)),
     }
     shape = [edge.getFromNode().getCoord(), *fastest.getShape(), edge.getToNode().getCoord()]

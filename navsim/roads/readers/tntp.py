@@ -1,5 +1,6 @@
 """TNTP networks, with the node file beside them."""
 
+import math
 import re
 import statistics
 from collections import Counter
@@ -15,10 +16,13 @@ from navsim.files.numerals import is_number
 from navsim.files.units import unit_size
 from navsim.roads.readers.beside import find_file, plain_name
 from navsim.roads.readers.draft import Attributes, Draft
-from navsim.roads.readers.link_table import is_drivable, read_links
+from navsim.roads.readers.link_table import read_rows
+from navsim.roads.readers.links import is_drivable
 from navsim.roads.readers.node_table import NODE_COLUMNS, add_nodes, read_node_table
 from navsim.roads.readers.options import MapOptions
+from navsim.roads.readers.raw_links import Layout
 from navsim.roads.readers.tntp_text import TntpText, read_ids, read_tntp_text
+from navsim.roads.readers.unread import name_unread
 
 NET_NAME = r"(.*?)[_. -]?net(?:work)?((?:[_. -][^.]*)?)\.(?:tntp|txt)(?:\.txt)?"
 _MAIN = ("from", "to", "capacity", "length", "time")
@@ -27,7 +31,7 @@ _USUAL_NAMES = {"type": "link_type", "speed_limit": "speed"}
 
 
 def read_tntp(path: Path, options: MapOptions) -> nx.MultiDiGraph:
-    file = read_tntp_text(path, options.encoding)
+    file = read_tntp_text(path, options.encoding, is_map=True)
     if "TOTAL OD FLOW" in file.metadata:
         raise InputError(f"{path} holds trips, not a map. Name the _net file beside it.")
     draft = Draft("tntp", str(path), options, [path], notes=file.notes)
@@ -45,14 +49,11 @@ def read_tntp(path: Path, options: MapOptions) -> nx.MultiDiGraph:
             "Lengths have no stated unit, and are kept only as the weight `raw_length`. "
             "Set `length_unit` to have them in metres."
         )
-    links = read_links(table, sizes)
+    links = _read_links(table, sizes, draft)
     tails, heads = read_ids(table, "from"), read_ids(table, "to")
     table.check()
-    if not options.time_unit and "time" not in table.units and _look_like_seconds(links):
-        draft.warnings.append(
-            "Times are far longer than lengths and speeds imply, as if they were seconds. "
-            'If they are, set time_unit = "s".'
-        )
+    if not options.time_unit and "time" not in table.units:
+        _check_time_unit(links, draft)
     for tail, head, link, line in zip(tails, heads, links, table.lines, strict=True):
         if "time" not in link:
             draft.left_out["with no time"].append(f"line {line}")
@@ -68,15 +69,37 @@ def read_tntp(path: Path, options: MapOptions) -> nx.MultiDiGraph:
     return draft.finish()
 
 
-def _look_like_seconds(links: list[Attributes]) -> bool:
-    """Whether times are about 60 times length over speed, taking speeds as per hour."""
+def _read_links(table: Table, sizes: dict[str, float], draft: Draft) -> list[Attributes]:
+    """Each row's attributes. Those in `sizes` are converted, and the others kept as written."""
+    links = read_rows(table, {name: name for name in table.others})
+    for name, size in (sizes | ({"lanes": 1.0} if "lanes" in table else {})).items():
+        is_unbounded = name in ("time", "capacity")
+        values = table.numbers(name, default=math.nan, least=0, infinite=is_unbounded) * size
+        unknown = {"lanes": 0, "capacity": math.inf}.get(name)
+        for link, value in zip(links, values.tolist(), strict=True):
+            if not math.isnan(value) and value != unknown:
+                link[name] = value
+    known = {name: name for name in (*_USUAL, "lanes", "raw_length") if name in table}
+    layout = Layout("rows", {name: name for name in table.cells}, known, read=set(known))
+    name_unread(layout, table.others, draft)
+    return links
+
+
+def _check_time_unit(links: list[Attributes], draft: Draft) -> None:
+    """Warn if times are about 60 times off length over speed, taking speeds as per hour."""
     ratios = [
         link["time"] * link["speed"] / (link["raw_length"] * 3600)
         for link in links
         if all(isinstance(link.get(name), float) for name in ("time", "speed", "raw_length"))
-        and link["raw_length"]
+        and 0 < link["raw_length"] * link["speed"] * link["time"] < math.inf
     ]
-    return bool(ratios) and 30 < statistics.median(ratios) < 300
+    ratio = statistics.median(ratios or [1])
+    if 30 < ratio < 300 or 30 < 1 / ratio < 120:
+        how, name, unit = ("longer", "seconds", "s") if ratio > 1 else ("shorter", "hours", "h")
+        draft.warnings.append(
+            f"Times are far {how} than lengths and speeds imply, as if they were {name}. "
+            f'If they are, set time_unit = "{unit}".'
+        )
 
 
 def _link_table(file: TntpText, draft: Draft) -> Table:

@@ -7,6 +7,7 @@ from pathlib import Path
 from navsim.errors import InputError
 from navsim.files import Table
 from navsim.files.text import read_text_and_notes
+from navsim.roads.readers.draft import require_room
 
 _METADATA = re.compile(r"\s*<([^>]+)>(.*)")
 _ID = re.compile(r"\d{1,18}", re.ASCII)
@@ -32,8 +33,10 @@ class TntpText:
         return int(number[1])
 
 
-def read_tntp_text(path: Path, encoding: str | None) -> TntpText:
+def read_tntp_text(path: Path, encoding: str | None, *, is_map: bool = False) -> TntpText:
     text, notes = read_text_and_notes(path, encoding)
+    if is_map:
+        require_room(text.count("\n"), path, attributes=10)
     file = TntpText(path, notes)
     lines = text.split("\n")
     for number, line in enumerate(lines, start=1):
