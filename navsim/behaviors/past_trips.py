@@ -50,6 +50,11 @@ def read_trips(path: Path, options: TableOptions) -> PastTrips:
     elif "time" in table or has_dates(table, "date"):
         warnings += _sort_by_time(table, rows_of)
     table.check()
+    if single := [repr(trip) for trip, rows in rows_of.items() if len(rows) == 1]:
+        warnings.append(
+            f"{path.name}: trip {some(single)} has one visit, and so no move to learn from. "
+            "Give all the visits of a trip the same id."
+        )
     trips = [[(nodes[row], table.lines[row]) for row in rows] for rows in rows_of.values()]
     return PastTrips(path, trips, table.notes, warnings)
 

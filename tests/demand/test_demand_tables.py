@@ -55,6 +55,7 @@ def test_a_leading_zero_shows_a_clock_time(load, times):
         ((1600, 1700), "clock times"),
         ((7, 8.5), "hours of the day"),
         ((0.3333, 0.375), "fractions of a day"),
+        ((45376.3333, 45376.375), "numbers for dates"),
         ((600, 1200), None),
         ((0, 10), None),
         ((1000, 2000), None),
@@ -100,8 +101,9 @@ def test_a_rate_lasts_from_the_fleets_start_to_its_end(load, start):
         ("q\nA,B,0,1000,2160", {"per": "h"}),
     ],
 )
-def test_uxsim_gives_cars_a_second(load, text, settings):
-    demand = load(f"orig,dest,start_t,end_t,{text}", **settings)
+@pytest.mark.parametrize("head", ["orig,dest,start_t,end_t", "Orig,Dest,Start T,End T"])
+def test_uxsim_gives_cars_a_second(load, head, text, settings):
+    demand = load(f"{head},{text}", **settings)
     assert (demand.rows, demand.warnings) == ([("AB", 600, 0, 1000)], "")
 
 
@@ -186,7 +188,8 @@ def test_a_zone_spreads_its_cars_over_its_nodes(load):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("origin,destination,depart\nA,C,08:00\nA,C,09:00", ""),
+        ("trip,origin,destination,depart\n7,A,C,08:00\n8,A,C,09:00", ""),
+        ("Vehicle,from,to,departure (h)\n7,A,C,8\n8,A,C,9", ""),
         (
             "agent_id,o_zone_id,d_zone_id,o_node_id,d_node_id,agent_type,volume,"
             "departure_time_in_min,travel_time\n1,7,7,A,C,p,1,480,3\n2,7,7,A,C,p,1,540,3",
@@ -204,7 +207,7 @@ def test_a_zone_spreads_its_cars_over_its_nodes(load):
             "demand.txt: left out 1 row with main_mode 'pt'.",
         ),
     ],
-    ids=["plain", "DTALite", "grid2demand", "MATSim"],
+    ids=["clock", "hours", "DTALite", "grid2demand", "MATSim"],
 )
 def test_a_row_for_each_trip(load, text, warning):
     demand = load(text)
@@ -216,6 +219,7 @@ def test_a_row_for_each_trip(load, text, warning):
     ("text", "warning"),
     [
         ("cars,trucks\nA,D,20,3", "'trucks' is not read"),
+        ("cars,period_id\nA,D,20,1", "'period_id' is not read"),
         ("cars,hour\nA,D,20,8", "'hour' is not read"),
         ("cars,demand_period\nA,D,20,AM", "'demand_period' is not read"),
         ("cars,mode\nA,D,20,truck", "read as cars 1 row with mode 'truck'"),
@@ -253,6 +257,7 @@ def test_a_title_that_speaks_of_a_rate_is_warned_of(load):
         ("origin,destination,anzahl\nA,D,3", {}, "no column 'cars'"),
         ("row,column,am,pm\nA,D,3,4", {}, "no column 'cars' among .*'am', 'pm'"),
         ("origin,destination,cars,mode\nA,D,3,walk", {}, "no trips by car"),
+        ("1,2,3\n1,3,5\n2,3,5\n3,1,5", {}, "neither a header nor labels"),
         ("0,5\n2,0", {}, "neither a header nor labels"),
         (",A,A\nA,0,5", {}, "more than one column is labelled A"),
         (",A,D\nA,0,0", {}, "comes to 0 cars"),

@@ -96,6 +96,7 @@ def test_dates_in_a_column_of_their_own(read):
         ("time", ["86390", "5"], "If it passes midnight"),
         ("time", ["235950", "5"], "If it passes midnight"),
         ("entry_time", ["2", "1"], 'columns = { time = "entry_time" }'),
+        ("time", ["1"], "trip '1' has one visit"),
         ("Weight", ["2", "2"], "'Weight' is not read"),
     ],
 )

@@ -12,6 +12,7 @@ from navsim.clock import DAY, HOUR
 from navsim.errors import InputError, some
 from navsim.files import Table
 from navsim.files.matrix import Matrix, find_matrix
+from navsim.files.numerals import is_number
 from navsim.files.pages import choose_page, read_pages
 from navsim.files.rows import Page, name_place
 from navsim.files.table import Wanted, find_header, parse_table
@@ -20,7 +21,10 @@ from navsim.roads.readers.demand_form import Demand, DemandOptions, Kind
 from navsim.roads.readers.demand_times import ENDS, read_windows
 from navsim.roads.readers.draft import count
 
-_CARS = "(cars?|vehs?|vehicles?|trips?|pcus?|pce|demand|volume|vol|flow|rate)"
+# A column `car` or `trip` holds ids, not counts.
+_CARS = (
+    "((car|veh|vehicle|trip)?(cars|vehs|vehicles|trips|pcus?|demand|volume|vol|flow|rate|count))"
+)
 _TIME = "(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?)"
 _IN_UNIT = rf"((in)?{_TIME}|hhmm(ss)?)?"
 
@@ -47,8 +51,8 @@ _COLUMNS = Wanted(
         "cars": [
             "vehicles|trips|demand|volume|count",
             "flow",
-            rf"{_CARS}+((per)?\d*({_TIME}|day)|vph|vps)|hourly{_CARS}|vph|vps",
-            rf"(n|num|numberof|total|od)?{_CARS}+(count)?|q|number",
+            rf"({_CARS}|veh){{1,3}}((per)?\d*({_TIME}|day)|vph|vps)|hourly{_CARS}|vph|vps",
+            rf"(n|num|numberof|total)?{_CARS}{{1,2}}|q",
         ],
         "start": [
             rf"(start|begin|dep|depart|departure)(t|time)?{_IN_UNIT}|(t|time)(start|begin|from)"
@@ -61,12 +65,13 @@ _COLUMNS = Wanted(
 # These are matched with a header's words in lower case.
 _RATE = re.compile(rf"(?:/|\bper|\b(?:veh|pcu) )\s*(?P<times>\d*)\s*(?P<unit>{_TIME}|day)\b")
 _RATE_WORDS = {"vph": HOUR, "hourly": HOUR, "vps": 1.0}
-_COUNTS = re.compile(rf"({_CARS}|count|number|no|n|total|of|\W)*")
+_COUNTS = re.compile(r"((cars?|veh(icle)?s?|trips?|count|number|no|n|total|of)\b|\W)*")
 _HARMLESS = re.compile(
     r".*(\bid|name|label|note|comment|remark|description|geometry|wkt|sequence|coord)s?\b.*"
     r"|.*\b(x|y|lon|lat|dist|distance|length|cost|toll|arrival|(travel|trav|wait) time|purpose)\b.*"
-    r"|unnamed.*|index|person|trip number"
+    r"|unnamed.*|index|person|trip|trip number|car|vehicle|agent"
 )
+_BEARING = re.compile(r"period|hour|\bday|date|class|factor|weight|share|\bmode id")
 _ONE_EACH = re.compile(r"(agent|vehicle|veh|car)id")
 _BY_CAR = re.compile(r"cars?|auto(mobile)?|a|c|p|v|drive|driving|da|sov|hov\d*|passenger|taxi|")
 _NOT_BY_CAR = re.compile(
@@ -103,7 +108,8 @@ def _layout(path: Path, page: Page, options: DemandOptions) -> tuple[int, Matrix
 
 def _from_matrix(path: Path, page: Page, matrix: Matrix, options: DemandOptions) -> Demand:
     place = name_place(path, page.sheet)
-    if not matrix.across:
+    # A first row of numbers may be labels, or a flow in a table with no header.
+    if not matrix.across or (not matrix.down and all(map(is_number, matrix.across))):
         raise InputError(
             f"{place} has neither a header nor labels. Head a table origin,destination,cars, or "
             "give a matrix its ids on the first row and column."
@@ -204,16 +210,14 @@ def _adopt_only_core(table: Table) -> bool:
 
 
 def _is_from_uxsim(table: Table) -> bool:
-    headers = [table.headers.get(column, "").lower() for column in (*ENDS, "cars")]
+    headers = [squeeze(table.headers.get(column, "")) for column in (*ENDS, "cars")]
     has_rate = bool({"q", "flow"} & {headers[2], *table.others}) and "cars" not in table.units
-    return (
-        headers[:2] == ["start_t", "end_t"] and headers[2] in ("q", "flow", "volume") and has_rate
-    )
+    return headers[:2] == ["startt", "endt"] and headers[2] in ("q", "flow", "volume") and has_rate
 
 
 def _uxsim_cars(table: Table, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
     """UXsim's rate is in cars a second, and a volume above 0 overrides it."""
-    columns = {table.headers[name].lower(): name for name in ("cars", *table.others)}
+    columns = {squeeze(table.headers[name]): name for name in ("cars", *table.others)}
     rate = columns.get("q") or columns["flow"]
     volume = columns.get("volume", "volume")
     table.others[:] = [name for name in table.others if name not in (rate, volume)]
@@ -253,7 +257,7 @@ def _rate_period(
     """The seconds that the column of cars is a rate for, or else its header if it may be one."""
     header, unit = table.headers["cars"], table.units.get("cars", "")
     stem = squeeze(re.split(r"[(\[]", header)[0])
-    run_together = re.sub(rf"^{_CARS}+per", "per ", stem)
+    run_together = re.sub(rf"^({_CARS}|veh)per", "per ", stem)
     period = _stated_period(f"{header} ({unit})") or _stated_period(run_together)
     if re.search("pc[ue]", f"{header} {unit}".lower()):
         warnings.append(f"{table.path.name}: {header!r} is in car units, each read as one car.")
@@ -298,7 +302,11 @@ def _rows_by_car(table: Table, warnings: list[str]) -> list[int]:
 def _name_unused(table: Table, warnings: list[str]) -> None:
     """Any column may bear on the cars, so only those known not to are spared a warning."""
     headers = [table.headers[column] for column in table.others]
-    doubtful = [header for header in headers if not _HARMLESS.fullmatch(_words(header))]
+    doubtful = [
+        header
+        for header in headers
+        if _BEARING.search(_words(header)) or not _HARMLESS.fullmatch(_words(header))
+    ]
     if "period" in table and table.headers.get("start") not in (None, table.headers["period"]):
         headers.append(table.headers["period"])
     name = table.path.name

@@ -124,12 +124,15 @@ def _doubt_seconds(table: Table, start: Seconds, end: Seconds, warnings: list[st
         return
     low, high = times.min(), times.max()
     in_quarters = np.isin(times % 100, [0, 15, 30, 45]).all() and (times % 60).any()
+    is_finer_than_seconds = (times != times.round(2)).any()
     if 4 <= low < high <= 24 and not (end - start > 4).any():
         guess, unit = "hours of the day", "h"
     elif 500 <= low < high <= 2400 and in_quarters and (end - start <= 400).all():
         guess, unit = "clock times", "hhmm"
     elif 0 < low < high < 1:
         guess, unit = "a spreadsheet's fractions of a day", "s"
+    elif 36_000 < low < high < 55_000 and is_finer_than_seconds and not (end - start > 1).any():
+        guess, unit = "a spreadsheet's numbers for dates", "s"
     else:
         return
     warnings.append(
