@@ -246,6 +246,7 @@ def test_a_title_that_speaks_of_a_rate_is_warned_of(load):
     ("text", "settings", "cause"),
     [
         (HEAD + "A,D,3,0800,0975", {}, "line 2: end '0975' is no clock time"),
+        (HEAD + "A,D,3,0000,3600", {}, "state the unit"),
         (HEAD + "A,D,3,08:00,9", {}, "line 2: end '9' is not a time like the others"),
         (HEAD + "A,D,3,09:00,08:00", {}, "is before start"),
         (HEAD + "A,D,3,1/2/2024 8:00,2/2/2024 8:00", {}, "its day or its month first"),

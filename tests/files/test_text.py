@@ -1,6 +1,8 @@
 import bz2
 import gzip
 import lzma
+import subprocess
+import sys
 
 import pytest
 
@@ -96,3 +98,16 @@ def test_known_formats_are_named(file, start, kind):
     file.write_bytes(start + bytes(100))
     with pytest.raises(InputError, match=f"{kind}.*which navsim does not read.*CSV"):
         read_table(file, required=["from"])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+@pytest.mark.parametrize("parts", [6, 50])
+def test_too_many_rows_are_refused_before_memory_fills(tmp_path, parts):
+    rows = gzip.compress(b"A,B,1\n" * 1_000_000, 1)
+    (tmp_path / "big.csv.gz").write_bytes(gzip.compress(b"from,to,time\n") + rows * parts)
+    command = f"ulimit -v 3000000; OPENBLAS_NUM_THREADS=1 {sys.executable} -m navsim map "
+    done = subprocess.run(
+        ["bash", "-c", command + str(tmp_path / "big.csv.gz")], capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert f"big.csv.gz,with{parts},000,001rows" in "".join(done.stderr.split())

@@ -15,6 +15,7 @@ from navsim.roads.readers.draft import count
 
 ENDS = ("start", "end")
 _CLOCK_UNITS = {"hhmm", "hmm", "hhmmss", "clock"}
+_LAST_HOUR = 30  # Timetables run past 24:00, but 3600 is seconds.
 # 0830, 08.30, 083015, and grid2demand's time:0830.
 _COMPACT = re.compile(r"(?:time:)?(\d\d?)[.,]?([0-5]\d)(?::?([0-5]\d))?")
 _PADDED = re.compile(r"(time:)?0\d(\d\d(\d\d)?|[.,]\d\d)|time:\d+")
@@ -88,7 +89,7 @@ def _spell_out_compact_times(table: Table, warnings: list[str]) -> None:
     for column in columns:
         for row, cell in enumerate(table.cells[column]):
             whole = cell.zfill(6 if "hhmmss" in units else 4) if cell.isdigit() else cell
-            if (found := _COMPACT.fullmatch(whole)) and int(found[1]) < 48:
+            if (found := _COMPACT.fullmatch(whole)) and int(found[1]) < _LAST_HOUR:
                 table.cells[column][row] = ":".join(filter(None, found.groups()))
             elif cell not in NO_VALUE and ":" not in cell:
                 table.fault(
