@@ -11,8 +11,7 @@ from navsim.memory import require_memory
 DELIMITERS = ",;\t| "
 MOST_TITLE_LINES = 100
 
-# What a table comes to once it is a map, the largest thing that is made of one.
-_BYTES_PER_ROW, _BYTES_PER_CELL = 600, 100
+_BYTES_PER_ROW, _BYTES_PER_CELL = 400, 150
 
 Row = tuple[int, list[str]]
 

@@ -15,7 +15,14 @@ from navsim.errors import InputError, refuse, some, suggest
 from navsim.files.columns import NUMERIC, Header, match_header
 from navsim.files.numerals import decimal_mark, has_thousands, is_number, parse_number
 from navsim.files.pages import DEFAULT_OPTIONS, TableOptions, choose_page, read_pages
-from navsim.files.rows import Page, Row, first_rows, is_comment, name_place, split_rows
+from navsim.files.rows import (
+    Page,
+    Row,
+    first_rows,
+    is_comment,
+    name_place,
+    split_rows,
+)
 from navsim.files.units import looks_like_unit, squeeze
 from navsim.files.workbook import UNCALCULATED
 
@@ -243,7 +250,8 @@ def find_header(page: Page, wanted: Wanted, options: TableOptions) -> tuple[str,
         for line, cells in first_rows(page.lines, delimiter):
             if line > 1 and any(map(is_number, cells)) and best_score[0]:
                 break
-            if len(cells) == 1 and best_score[0]:
+            is_matrix_row = line > 1 and len(cells) > 20 and all(map(is_number, cells[1:20]))
+            if is_matrix_row or (len(cells) == 1 and (best_score[0] or len(cells[0]) > 500)):
                 continue
             header = wanted.match(cells, options.columns)
             complete = all(name in header.places for name in wanted.required)

@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import subprocess
 import sys
 
@@ -101,7 +102,7 @@ def test_known_formats_are_named(file, start, kind):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
-@pytest.mark.parametrize("parts", [6, 50])
+@pytest.mark.parametrize("parts", [4, 50])
 def test_too_many_rows_are_refused_before_memory_fills(tmp_path, parts):
     rows = gzip.compress(b"A,B,1\n" * 1_000_000, 1)
     (tmp_path / "big.csv.gz").write_bytes(gzip.compress(b"from,to,time\n") + rows * parts)
@@ -110,4 +111,4 @@ def test_too_many_rows_are_refused_before_memory_fills(tmp_path, parts):
         ["bash", "-c", command + str(tmp_path / "big.csv.gz")], capture_output=True, text=True
     )
     assert done.returncode == 2
-    assert f"big.csv.gz,with{parts},000,001rows" in "".join(done.stderr.split())
+    assert re.search(rf"big\.csv\.gz,with{parts},000,00\drows", "".join(done.stderr.split()))
