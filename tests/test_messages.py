@@ -7,6 +7,7 @@ import pytest
 
 import navsim
 from navsim.roads.readers import read_map
+from navsim.studies.opening import open_experiment
 from tests.builders import SHORTEST, diamond, fleet, grid_trip, town, trip
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")
@@ -100,6 +101,11 @@ def test_absurd_toml_gets_one_line(tmp_path, text):
         navsim.InputError, match=r"^.*e\.toml (has settings nested|is not valid).*$"
     ):
         navsim.run(tmp_path / "e.toml")
+
+
+def test_no_break_spaces_in_toml_count_only_within_quotes(tmp_path):
+    (tmp_path / "e.toml").write_text('\xa0map.file\xa0=\xa0"a\xa0b.csv"\n', "utf-8")
+    assert open_experiment(tmp_path / "e.toml").data == {"map": {"file": "a\xa0b.csv"}}
 
 
 def test_running_a_map_points_to_init(tmp_path):

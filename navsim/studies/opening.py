@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from navsim.studies.manifest import FORMAT as FORMAT
 from navsim.studies.manifest import MANIFEST, input_folder, read_manifest
 
 MOST_DEPTH = 50
+# Text copied from a web page has no-break spaces, which TOML takes only within quotes.
+_NO_BREAK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -46,7 +49,7 @@ def open_experiment(given: Given) -> Opened:
     if path.is_dir() or path.suffix.lower() == ".json":
         return _open_run(path / MANIFEST if path.is_dir() else path)
     try:
-        data = tomllib.loads(read_text(path))
+        data = tomllib.loads(_NO_BREAK.sub(lambda found: found[1] or " ", read_text(path)))
     except (ValueError, RecursionError) as error:
         if ".toml" not in path.name.lower():
             raise InputError(
