@@ -47,6 +47,7 @@ def any_map(request, write, tmp_path):
         ("allowed_uses", "walk;bike", "auto;bike"),
         ("allowed_us", "walk", "auto"),
         ("allow_uses", "bike", ""),
+        ("allowed_uses", "Walk.", "Auto."),
         ("modes", "wb", "tbwc"),
         ("modes", "bicycle", '"car,pt"'),
         ("access", "private", "destination"),
@@ -235,6 +236,10 @@ def test_pyrosms_table_has_the_meanings_of_the_tags(read, by_ends):
     )
     text += 'primary,,,,"{""access"":""no""}",way,3,4,100\n'
     assert by_ends(read("a.csv", text), "lanes") == {("1", "2"): 2, ("2", "1"): 1, ("2", "3"): 2}
+
+
+def test_other_tables_with_osm_ids_list_each_direction(read):
+    assert set(read("a.csv", "from,to,time,highway,osm_id\n1,2,1,primary,7\n").edges()) == ALONG
 
 
 def test_osmnxs_closed_roads_stay_until_classes_are_chosen(said):

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
+from unicodedata import normalize
 
 from navsim.errors import some
 from navsim.roads.readers import osm_tags
@@ -26,7 +27,7 @@ _KINDS = (*CLASS_ATTRIBUTES, "link_type_name", "road_class", "road_type", "class
 
 def split_uses(value: Any) -> set[str]:
     """The uses in a cell such as 'auto; bike', in lower case."""
-    words = (word.strip() for part in parts(value) for word in part.split(","))
+    words = (w.strip(" .") for part in parts(value) for w in normalize("NFKC", part).split(","))
     return {word.lower() for word in words if word not in BLANKS}
 
 

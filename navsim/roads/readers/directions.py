@@ -33,7 +33,8 @@ def find_directions(
     stated, faults = _read_column(links, layout, draft)
     if layout.kind == "edges":
         return _of_edges(links, stated, layout, draft, faults), faults
-    if layout.is_osm:
+    # A row of pyrosm's is a piece of a way. Other tables with OSM ids may list each direction.
+    if layout.is_osm and (layout.kind == "lines" or layout.has("osm_type")):
         usual = [tuple(osm_tags.usual_directions(link.given)) for link in links]
     else:
         usual = [BOTH if layout.kind == "lines" else ALONG] * len(links)

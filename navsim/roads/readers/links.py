@@ -8,7 +8,7 @@ from navsim.errors import refuse
 from navsim.roads.readers.access import CAR_USES, keep_for_cars
 from navsim.roads.readers.capacities import settle_capacities
 from navsim.roads.readers.directions import FORWARD, find_directions
-from navsim.roads.readers.draft import OSM_CREDIT, Attributes, Draft
+from navsim.roads.readers.draft import OSM_CREDIT, Attributes, Draft, require_room
 from navsim.roads.readers.geometry import parse_shape
 from navsim.roads.readers.lengths import fill_lengths
 from navsim.roads.readers.measures import Measures
@@ -32,6 +32,7 @@ def add_links(
     _parse_shapes(links, draft)
     links = keep_for_cars(links, layout, draft, car_uses)
     directions, faults = find_directions(links, layout, draft)
+    require_room(sum(map(len, directions)), draft.source, attributes=len(layout.headers))
     measures = Measures(layout, draft)
     arcs, speeds = [], []
     for link, senses in zip(links, directions, strict=True):

@@ -138,11 +138,10 @@ class Measures:
         self, given: Attributes, source: _Source, sense: str, two_way: bool
     ) -> float | None:
         tags = {"lanes": ";".join(parts(given[source.attribute]))}
-        if self._layout.kind == "edges":
-            two_way = parse_flag(given.get("oneway")) is False or two_way
-        elif _SIDES[sense].search(source.attribute):
+        two_way = two_way or parse_flag(given.get("oneway")) is False
+        if _SIDES[sense].search(source.attribute):
             two_way = False
-        else:
+        elif self._layout.kind != "edges":
             tags |= {key: str(value) for key, value in given.items() if key.startswith("lanes:")}
         return osm_tags.lanes(tags, sense, two_way=two_way)
 
