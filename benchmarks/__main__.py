@@ -21,6 +21,7 @@ BENCHMARKS = {
     "bundled": ("commands", _WHOLE),
     "scaling": ("scaling", _SCALING),
     "select": ("solving", _PEERS),
+    "arrival": ("arrival", _PEERS),
     "sampling": ("solving", _PEERS),
     "blend": ("solving", _PEERS),
     "fleet": ("traffic", _PEERS),

@@ -1,13 +1,14 @@
-"""Put a target, services and a reward together on one course, with a horizon that fits."""
+"""Put a target, services and a reward together on one course."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from navsim.behaviors.base import Advice, Behavior, Situation
-from navsim.behaviors.horizon import ARRIVAL, LONGEST, arrival, every_step, steps_to_arrive
+from navsim.behaviors.base import Advice, Behavior, Situation, every_step
+from navsim.behaviors.course import Course
+from navsim.behaviors.once import CollectingCourse
 from navsim.behaviors.rewards import Rewards
 from navsim.behaviors.table import Table
 from navsim.control.arrays import require_horizon
@@ -16,15 +17,16 @@ from navsim.control.problem import Problem, Reward, Service
 from navsim.errors import InputError, some
 from navsim.settings import NonNegative, Settings
 
-# An optimal service that lingers for its reward would otherwise stretch the horizon for ever.
-_MOST_GROWTH = 4
-
 
 class Perturb(Settings):
-    """Standard deviations: of ln(probability) for each service's moves, and of nodes' rewards."""
+    """Sizes of normal shocks: to ln(probability) of each service's moves, and to nodes' rewards.
+
+    A `penalty` is never positive, so it cannot make a loop pay for itself.
+    """
 
     services: NonNegative = 0.0
     reward: NonNegative = 0.0
+    penalty: NonNegative = 0.0
 
 
 def by_place(target: Behavior, services: Sequence[Behavior]) -> dict[str, Behavior]:
@@ -53,11 +55,28 @@ class Recipe:
         factors = np.exp((shocks - shocks.max()).clip(min=-500))
         return Advice([course.spread(pmf * factors) for pmf in advice.pmfs])
 
-    def reward(self, situation: Situation, horizon: int) -> Reward:
-        reward, course = self.rewards.build(situation, horizon), situation.course
-        if not self.perturb.reward:
+    def advise(self, situation: Situation, behaviors: Mapping[str, Behavior]) -> dict[str, Advice]:
+        require_horizon(situation.steps, situation.course.state_count)
+        advice = {where: self.generate(where, b, situation) for where, b in behaviors.items()}
+        _require_rows(behaviors, advice, situation)
+        return advice
+
+    def by_step(self, situation: Situation) -> list[str]:
+        """The inputs that change by step."""
+        stepped = [
+            where
+            for where, behavior in self.behaviors().items()
+            if any(part.by_step(situation) for part in behavior.parts())
+        ]
+        return stepped + ["reward"] * self.rewards.by_step(situation)
+
+    def reward(self, situation: Situation) -> Reward:
+        reward, course = self.rewards.build(situation), situation.course
+        if not (self.perturb.reward or self.perturb.penalty):
             return reward
-        shocks = self.perturb.reward * self._normal("reward", len(course.roadmap.nodes))
+        nodes = len(course.roadmap.nodes)
+        shocks = self.perturb.reward * self._normal("reward", nodes)
+        shocks -= self.perturb.penalty * np.abs(self._normal("penalty", nodes))
         shocks = np.where(course.absorbed, 0.0, shocks[course.node_of_state])
         shocked = Latest(lambda states: states + shocks)
         return Reward([shocked(states) for states in reward.states], reward.moves)
@@ -66,80 +85,35 @@ class Recipe:
         # Keyed by name, so that a service meets the same shocks whichever others are offered.
         return np.random.default_rng([*self.seed, zlib.crc32(name.encode())]).standard_normal(size)
 
+    def driven(self, course: Course) -> Course:
+        """The course as the car knows it, which with `reward.once` holds what it has collected."""
+        once = self.rewards.paid_once(course.roadmap)
+        return CollectingCourse(course, once) if once else course
+
     def problem(
         self,
         situation: Situation,
-        advice: dict[str, Advice],
+        driven: Course,
+        advice: Mapping[str, Advice],
         reward: Reward,
         start: Floats,
-        offered: Sequence[str],
+        most_moves: int | None = None,
     ) -> Problem:
-        horizon, course = len(reward.states), situation.course
-        steps = {where: every_step(given.pmfs, horizon, where) for where, given in advice.items()}
+        """With the target, and those of the offered services that `advice` holds."""
+        course = situation.course
+        steps = {where: every_step(a.pmfs, situation.steps, where) for where, a in advice.items()}
         services = [
-            Service(name, steps[f"services.{name}"], advice[f"services.{name}"].task)
-            for name in offered
+            Service(name, steps[where], advice[where].task)
+            for name in self.offered
+            if (where := f"services.{name}") in advice
         ]
-        return Problem(course.moves, steps["target"], services, reward, start, course.labels)
-
-
-def advise(
-    recipe: Recipe, situation: Situation, chances: Floats | None, horizon: int | None
-) -> tuple[dict[str, Advice], int]:
-    """Every behavior, and the horizon: the one given, or else one long enough for each to arrive.
-
-    Services that are not offered count too, so that offering fewer does not change the problem.
-    """
-    course, behaviors = situation.course, recipe.behaviors()
-    if horizon is not None:
-        require_horizon(horizon, course.state_count)
-    known = replace(situation, horizon=horizon)
-    advice = {where: recipe.generate(where, b, known) for where, b in behaviors.items()}
-    _require_rows(behaviors, advice, situation)
-    if horizon is not None:
-        return advice, horizon
-
-    stepped = [len(given.pmfs) for given in advice.values() if len(given.pmfs) > 1]
-    least = horizon = stepped[0] if stepped else _long_enough(advice, situation, chances)
-    planners = {w: b for w, b in behaviors.items() if any(p.needs_horizon for p in b.parts())}
-    while True:
-        known = replace(situation, horizon=horizon)
-        advice |= {where: recipe.generate(where, b, known) for where, b in planners.items()}
-        late = [
-            where
-            for where in planners
-            if arrival(course, advice[where].pmfs, situation.origins, chances) < ARRIVAL
-        ]
-        if not late or stepped or horizon >= _MOST_GROWTH * least:
-            if late:
-                situation.warnings.append(
-                    f"{some(late)} does not arrive with probability {ARRIVAL} in {horizon} steps. "
-                    "Its own reward may make it circle."
-                )
-            return advice, horizon
-        horizon += horizon // 4 + 1
-
-
-def _long_enough(advice: dict[str, Advice], situation: Situation, chances: Floats | None) -> int:
-    course = situation.course
-    if not course.absorbed.any():
-        raise InputError(
-            'horizon = "auto" needs a destination that absorbs. Set horizon to a number of steps.'
-        )
-    horizon = 1
-    for where, given in advice.items():
-        steps = steps_to_arrive(course, given.pmfs[0], situation.origins, chances)
-        if steps is None:
-            raise InputError(
-                f"{where} does not reach {course.name(course.goals[0])} with probability {ARRIVAL} "
-                f"within {LONGEST:,} steps. Give it less noise, or set horizon to a number."
-            )
-        horizon = max(horizon, steps)
-    return horizon
+        inputs = (course.moves, steps["target"], services, reward, start, course.labels)
+        problem = Problem(*inputs, ends=situation.ends, most_moves=most_moves)
+        return driven.problem(problem) if isinstance(driven, CollectingCourse) else problem
 
 
 def _require_rows(
-    behaviors: dict[str, Behavior], advice: dict[str, Advice], situation: Situation
+    behaviors: Mapping[str, Behavior], advice: dict[str, Advice], situation: Situation
 ) -> None:
     """A table with no fallback needs a row wherever a car can be."""
     course, moves = situation.course, situation.course.moves

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, PlainValidator, SerializeAsAny
 
 from navsim.behaviors.course import Course, Taste
-from navsim.control.moves import Bools, Floats, Ints
-from navsim.control.problem import Task
+from navsim.control.moves import Bools, Floats, Ints, Steps
+from navsim.control.problem import ARRIVAL, Horizon, Task, step_count
 from navsim.errors import InputError, suggest
 from navsim.roads.choosing import Matches
 from navsim.settings import NonNegative, Positive, Settings, Share
@@ -31,11 +31,20 @@ class Situation:
     sources: Sources
     origins: Ints
     where: str = ""  # the behavior's place in the experiment, for messages
-    horizon: int | None = None  # None until it is known
+    horizon: Horizon = ARRIVAL
     times: Floats | None = None  # for each move, as a live service knows them
     barriers: Floats | None = None  # for each move, how strongly it is to be kept away from
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def steps(self) -> int:
+        return step_count(self.horizon)
+
+    @property
+    def ends(self) -> Bools | None:
+        """As a `Problem` takes them."""
+        return self.course.absorbed if self.horizon == ARRIVAL else None
 
     def even_start(self) -> Floats:
         """The pmf over states that makes each origin as likely as the next."""
@@ -73,6 +82,15 @@ class Advice(NamedTuple):
     task: Task | None = None
 
 
+def every_step(pmfs: list[Floats], steps: int, where: str) -> Steps:
+    if len(pmfs) not in (1, steps):
+        raise InputError(
+            f"{where} has pmfs for {len(pmfs)} steps, but the horizon is {steps}. "
+            f"Set horizon = {len(pmfs)}, or give a pmf for each step."
+        )
+    return pmfs * (steps // len(pmfs))
+
+
 class Behavior(Settings):
     """A kind of behavior: a subclass with its settings and `pmfs`, listed in KINDS."""
 
@@ -83,7 +101,6 @@ class Behavior(Settings):
     live: Feed | None = None
 
     can_be_live: ClassVar[bool] = False
-    needs_horizon: ClassVar[bool] = False
 
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
         """The behavior before noise. Generated ones keep to the `allowed` moves."""
@@ -95,6 +112,15 @@ class Behavior(Settings):
     def pairs(self, sources: Sources) -> list[tuple[str, str]]:
         """The pairs of nodes between which the behavior's own file moves."""
         return []
+
+    def by_step(self, situation: Situation) -> bool:
+        """Whether the behavior's own inputs change by step."""
+        return False
+
+    def without_planning(self) -> "Behavior":
+        """With each `optimal` part, which needs a horizon, replaced by its own target."""
+        inner = {k: value.without_planning() for k, value in self if isinstance(value, Behavior)}
+        return self.model_copy(update=inner)
 
     def parts(self) -> Iterator["Behavior"]:
         """This behavior, and those nested in it."""

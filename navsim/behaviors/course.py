@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from navsim.control.moves import Bools, Floats, Ints, Moves
+from navsim.control.paths import Paths
 from navsim.control.problem import Labels
 from navsim.roads.choosing import matching_links
 from navsim.roads.legal import LegalMoves
-from navsim.roads.paths import Paths
 
 NO_LINK = -1
 # A behavior's place, its weight and the links it avoids: what decides the best of parallel links.
@@ -64,6 +64,9 @@ class Network:
 
 class Course:
     """The moves of trips to one destination: roads, then stays and jumps, which have no link."""
+
+    BY_STATE = ("node_of_state", "arrived", "absorbed", "can_arrive")
+    BY_MOVE = ("links", "on_road", "stays", "onward")
 
     def __init__(
         self,
@@ -121,9 +124,9 @@ class Course:
         keys = keys[~self.absorbed[keys // n]]
         return np.array([keys // n, keys % n, np.full(len(keys), NO_LINK)])
 
-    @cached_property
+    @property
     def paths(self) -> Paths:
-        return Paths(self.moves.tails, self.moves.heads, self.state_count)
+        return self.moves.paths
 
     @cached_property
     def labels(self) -> Labels:

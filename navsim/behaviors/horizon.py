@@ -1,43 +1,89 @@
-"""How many steps a trip needs."""
+"""`horizon = "auto"`: the fewest steps in which the target and every service arrive."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from navsim.behaviors.course import Course
+from navsim.behaviors.assembly import Recipe
+from navsim.behaviors.base import Advice, Behavior, Situation
 from navsim.control.compiled import compiled
-from navsim.control.moves import Floats, Ints, Steps
-from navsim.errors import InputError
+from navsim.control.moves import Bools, Floats, Ints, Steps
+from navsim.errors import InputError, some
 
-ARRIVAL = 0.999
+LIKELY = 0.999
 LONGEST = 20_000
+# An optimal service that lingers for its reward would otherwise stretch the horizon for ever.
+_MOST_GROWTH = 4
 
 
-def every_step(pmfs: list[Floats], horizon: int, where: str) -> Steps:
-    if len(pmfs) not in (1, horizon):
+def auto_horizon(recipe: Recipe, situation: Situation, chances: Floats | None) -> int:
+    """For a start with these chances at the origins or, with None, for each origin alone."""
+    behaviors, quiet = recipe.behaviors(), replace(situation, notes=[], warnings=[])
+    habits = {where: behavior.without_planning() for where, behavior in behaviors.items()}
+    advice = recipe.advise(quiet, habits)
+    for given in advice.values():
+        if len(given.pmfs) > 1:
+            return len(given.pmfs)
+    needs = {where: _steps_needed(where, given, quiet, chances) for where, given in advice.items()}
+    planners = {w: behavior for w, behavior in behaviors.items() if behavior != habits[w]}
+    least = max((steps for where, steps in needs.items() if where not in planners), default=1)
+    if not planners:
+        return least
+
+    by_step = any(part.by_step(quiet) for planner in planners.values() for part in planner.parts())
+    horizon = least if by_step else max(needs.values())
+    while True:
+        in_time = _arrive_in_time(recipe, planners, replace(quiet, horizon=horizon), chances)
+        # If its inputs are the same at each step, a plan's last steps are the shorter plan.
+        first = horizon if by_step else least
+        if (enough := np.logical_and.reduce(list(in_time.values()))[first:]).any():
+            return first + int(enough.argmax())
+        if horizon >= _MOST_GROWTH * max(needs.values()):
+            late = [where for where, arrives in in_time.items() if not arrives[-1]]
+            situation.warnings.append(
+                f"{some(late)} does not arrive with probability {LIKELY} in {horizon} steps. "
+                "Its own reward may make it circle."
+            )
+            return horizon
+        horizon += 1 if by_step else horizon // 4 + 1
+
+
+def _steps_needed(where: str, advice: Advice, situation: Situation, chances: Floats | None) -> int:
+    course = situation.course
+    if not course.absorbed.any():
         raise InputError(
-            f"{where} has pmfs for {len(pmfs)} steps, but the horizon is {horizon}. "
-            f"Set horizon = {len(pmfs)}, or give a pmf for each step."
+            'horizon = "auto" needs a destination that absorbs. Set horizon to a number of steps.'
         )
-    return pmfs * (horizon // len(pmfs))
+    start = (situation.origins, np.empty(0) if chances is None else chances)
+    steps = _steps_to_arrive(
+        *course.moves.csr, advice.pmfs[0], course.arrived.astype(float), *start
+    )
+    if not steps:
+        raise InputError(
+            f"{where} does not reach {course.name(course.goals[0])} with probability {LIKELY} "
+            f'within {LONGEST:,} steps. Give it less noise, or set horizon = "arrival".'
+        )
+    return steps
 
 
-def steps_to_arrive(
-    course: Course, pmf: Floats, origins: Ints, chances: Floats | None
-) -> int | None:
-    """The least horizon in which `pmf` arrives with probability ARRIVAL; None if it is too long.
-
-    That is from the pmf `chances` over the origins or, with None, from each of them.
-    """
-    weights = np.empty(0) if chances is None else chances
-    steps = _steps_to_arrive(*course.moves.csr, pmf, course.arrived.astype(float), origins, weights)
-    return steps or None
+def _arrive_in_time(
+    recipe: Recipe, planners: dict[str, Behavior], situation: Situation, chances: Floats | None
+) -> dict[str, Bools]:
+    return {
+        where: _by_steps_left(situation, recipe.generate(where, b, situation).pmfs, chances)
+        >= LIKELY
+        for where, b in planners.items()
+    }
 
 
-def arrival(course: Course, pmfs: Steps, origins: Ints, chances: Floats | None) -> float:
-    """The chance of arriving; with no `chances` over the origins, the least of theirs."""
-    arrives = course.arrived.astype(float)
+def _by_steps_left(situation: Situation, pmfs: Steps, chances: Floats | None) -> Floats:
+    """(N + 1,): the chance of arriving by the last 0, 1, ... of the pmfs."""
+    moves, arrives = situation.course.moves, situation.course.arrived.astype(float)
+    rows = [arrives[situation.origins]]
     for pmf in reversed(pmfs):
-        arrives = course.moves.expect(pmf, arrives[course.moves.heads])
-    return float(arrives[origins].min() if chances is None else np.sum(arrives[origins] * chances))
+        arrives = moves.expect(pmf, arrives[moves.heads])
+        rows.append(arrives[situation.origins])
+    return np.asarray(np.min(rows, axis=1) if chances is None else np.dot(rows, chances))
 
 
 @compiled
@@ -59,7 +105,7 @@ def _steps_to_arrive(
         for i in range(len(origins)):
             least = min(least, arrives[origins[i]])
             mean += arrives[origins[i]] * chances[i] if len(chances) else 0.0
-        if (mean if len(chances) else least) >= ARRIVAL:
+        if (mean if len(chances) else least) >= LIKELY:
             return steps
         if change == 0:
             break

@@ -1,12 +1,12 @@
 """`optimal`: a service that is the oracle for a target and reward of its own (Assumption 2)."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation
-from navsim.behaviors.horizon import every_step
+from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation, every_step
 from navsim.behaviors.rewards import Rewards
+from navsim.control.loops import IllPosedError
 from navsim.control.moves import Bools
 from navsim.control.oracle import oracle
 from navsim.control.problem import Problem, Task
@@ -17,7 +17,6 @@ from navsim.sources import Sources
 class Optimal(Behavior):
     target: AnyBehavior
     reward: Annotated[Rewards, Field(default_factory=Rewards)]
-    needs_horizon: ClassVar[bool] = True
 
     @field_validator("noise")
     @classmethod
@@ -28,29 +27,44 @@ class Optimal(Behavior):
 
     @field_validator("reward")
     @classmethod
-    def _not_live(cls, reward: Rewards) -> Rewards:
+    def _by_place_alone(cls, reward: Rewards) -> Rewards:
         if reward.live:
             raise ValueError("only the driver's own reward can be live.")
+        if reward.once:
+            raise ValueError("a service does not know where the car has been. Remove once.")
         return reward
 
     def load(self, sources: Sources) -> Any:
         return self.reward.load(sources)
 
+    def by_step(self, situation: Situation) -> bool:
+        return self.reward.by_step(situation)
+
+    def without_planning(self) -> Behavior:
+        own = self.target.without_planning()
+        return own.model_copy(update={"avoid": self.avoid | own.avoid})
+
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
-        own_target, horizon = self.nested("target", situation), situation.horizon
-        if horizon is None:
-            # The search for a horizon starts from what the service's own target needs.
-            return own_target
-        course = situation.course
+        course, where, steps = situation.course, situation.where, situation.steps
         require_memory(
-            8 * horizon * len(course.moves),
-            f"{situation.where}, which has a pmf for each of {horizon:,} steps,",
-            "Shorten the horizon.",
+            8 * steps * len(course.moves),
+            f"{where}, which has a pmf for each of {steps:,} steps,",
+            'Shorten the horizon, or set it to "arrival".',
         )
         task = Task(
-            every_step(own_target.pmfs, horizon, f"{situation.where}.target"),
-            self.reward.build(situation, horizon, f"{situation.where}.reward"),
+            every_step(self.nested("target", situation).pmfs, steps, f"{where}.target"),
+            self.reward.build(situation, f"{where}.reward"),
         )
-        start = situation.even_start()
-        best = oracle(Problem(course.moves, task.target, [], task.reward, start, course.labels))
-        return Advice([best.pmf(k) for k in range(horizon)], task)
+        start, ends = situation.even_start(), situation.ends
+        problem = Problem(
+            course.moves, task.target, [], task.reward, start, course.labels, ends=ends
+        )
+        if problem.until_arrival:
+            # Other services may take the car where this one never would.
+            anywhere = course.paths.reached_from(problem.start > 0, course.onward)
+            try:
+                problem.loops.refuse(anywhere & course.can_arrive, problem.name_of)
+            except IllPosedError as error:
+                raise IllPosedError(f"{where}, by its own target and reward: {error}") from None
+        best = oracle(problem)
+        return Advice([best.pmf(k) for k in range(steps)], task)

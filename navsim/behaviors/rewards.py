@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from navsim.behaviors.base import Feed, Situation
+from navsim.behaviors.once import MOST_PLACES
 from navsim.control.moves import Floats, Ints
 from navsim.control.problem import Reward
 from navsim.errors import InputError, refuse
@@ -111,9 +112,19 @@ class Rewards(PlaceRewards, TableOptions):
 
     per_second: Number = 0.0
     per_metre: Number = 0.0
+    once: dict[NodeId, Value] = Field(default_factory=dict)
     during: list[During] = Field(default_factory=list)
     file: str | None = None
     live: LiveReward | None = None
+
+    @field_validator("once")
+    @classmethod
+    def _few_enough(cls, once: dict[str, float]) -> dict[str, float]:
+        if len(once) > MOST_PLACES:
+            raise ValueError(
+                f"it lists {len(once)} places, and each doubles the work. Keep to {MOST_PLACES}."
+            )
+        return once
 
     def load(self, sources: Sources) -> RewardTable:
         if self.file is None:
@@ -138,10 +149,19 @@ class Rewards(PlaceRewards, TableOptions):
             except InputError as fault:
                 faults.append(str(fault))
         refuse(faults)
+        self.paid_once(roadmap)
         return items
 
-    def build(self, situation: Situation, horizon: int, where: str = "reward") -> Reward:
-        course = situation.course
+    def paid_once(self, roadmap: RoadMap) -> dict[int, float]:
+        return dict(sorted((roadmap.node(n, "reward.once"), v) for n, v in self.once.items()))
+
+    def by_step(self, situation: Situation) -> bool:
+        items = self.items(situation.course.roadmap, situation.sources, "reward")
+        return any((item.first, item.last) != (1, math.inf) for item in items)
+
+    def build(self, situation: Situation, where: str = "reward") -> Reward:
+        """All but `once` and `live`."""
+        course, horizon = situation.course, situation.steps
         items = self.items(course.roadmap, situation.sources, where)
         driving = self.per_second * course.time
         if self.per_metre:

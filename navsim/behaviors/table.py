@@ -7,8 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation
-from navsim.behaviors.horizon import every_step
+from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation, every_step
 from navsim.control.arrays import SUM_TOLERANCE
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.errors import InputError, refuse, some
@@ -122,6 +121,10 @@ class Table(Behavior, TableOptions):
         table = self.load(sources)
         ends = np.unique(np.column_stack([table.tails, table.heads]), axis=0).tolist()
         return [(table.names[tail], table.names[head]) for tail, head in ends]
+
+    def by_step(self, situation: Situation) -> bool:
+        table = self.load(situation.sources)
+        return not table.stacked and bool(table.layers.any())
 
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
         table, course = self.load(situation.sources), situation.course

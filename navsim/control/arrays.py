@@ -7,45 +7,83 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from navsim.control.moves import Floats, Ints, Moves, Steps
-from navsim.control.problem import Problem, Reward, Service
+from navsim.control.moves import Bools, Floats, Ints, Moves, Steps
+from navsim.control.problem import ARRIVAL, Horizon, Problem, Reward, Service, step_count
 from navsim.errors import InputError, refuse
 from navsim.memory import require_memory
 
 # Wide enough for float32 input. Rows this close to 1 are scaled to add up to it.
 SUM_TOLERANCE = 1e-6
+_ONE_FOR_ALL = "On a trip that ends on arrival, inputs are the same at every step"
 
 
 def problem_from_arrays(
     target: Any,
     services: Any,
-    horizon: int,
+    horizon: Horizon,
     start: Any,
     reward: Any,
     move_reward: Any,
     names: Sequence[str] | None,
+    destination: int | None,
+    most_moves: int | None,
 ) -> Problem:
-    if isinstance(horizon, bool) or not isinstance(horizon, Integral) or horizon < 1:
-        raise InputError(f"horizon is {horizon!r}. Give a whole number of steps, 1 or more.")
+    count = _step_count(horizon, destination, most_moves)
     if sparse.issparse(services) or not hasattr(services, "__len__") or not len(services):
         raise InputError("services must be a list of one or more behaviors, such as [Q1, Q2].")
-    horizon = int(horizon)
-    require_horizon(horizon, 1)
+    require_horizon(count, 1)
     names = _names(names, len(services))
     labels = ["target", *(f"services[{i}]" for i in range(len(services)))]
     given = [_matrices(target, "target", horizon, None)]
     n = given[0][0].shape[0]
-    require_horizon(horizon, n)
+    require_horizon(count, n)
     given += [_matrices(q, name, horizon, n) for q, name in zip(services, labels[1:], strict=True)]
+    ends = None
+    if destination is not None:
+        if not (_is_whole(destination, 0) and destination < n):
+            raise InputError(f"destination is {destination!r}. Give a state from 0 to {n - 1}.")
+        ends = np.arange(n) == destination
+        given = [[_staying_at(ends, steps[0])] for steps in given]
     moves = _support([matrix for steps in given for matrix in steps], n)
-    pmfs = [_pmfs(moves, steps, name, horizon) for steps, name in zip(given, labels, strict=True)]
-    return Problem(
+    pmfs = [_pmfs(moves, steps, name, count) for steps, name in zip(given, labels, strict=True)]
+    on_moves = _move_rewards(move_reward, horizon, moves)
+    problem = Problem(
         moves,
         pmfs[0],
         [Service(name, steps) for name, steps in zip(names, pmfs[1:], strict=True)],
-        Reward(_state_rewards(reward, horizon, n), _move_rewards(move_reward, horizon, moves)),
+        Reward(_state_rewards(reward, horizon, n), on_moves),
         _start(start, n),
+        ends=ends,
+        most_moves=most_moves,
     )
+    problem.require_well_posed()
+    return problem
+
+
+def _is_whole(value: Any, least: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _step_count(horizon: Horizon, destination: int | None, most_moves: int | None) -> int:
+    if isinstance(horizon, str) and horizon == ARRIVAL:
+        if destination is None:
+            raise InputError('horizon = "arrival" needs a destination. Give its state.')
+        if not (most_moves is None or _is_whole(most_moves, 1)):
+            raise InputError(f"most_moves is {most_moves!r}. Give a whole number, 1 or more.")
+    elif not _is_whole(horizon, 1):
+        raise InputError(
+            f'horizon is {horizon!r}. Give a whole number of steps, 1 or more, or "arrival".'
+        )
+    elif (destination, most_moves) != (None, None):
+        raise InputError('destination and most_moves are for horizon = "arrival". Remove them.')
+    return step_count(horizon)
+
+
+def _staying_at(ends: Bools, matrix: Any) -> Any:
+    kept, stays = ~ends[matrix.row], np.flatnonzero(ends)
+    places = [np.append(indices[kept], stays) for indices in (matrix.row, matrix.col)]
+    chances = np.append(matrix.data[kept], np.ones(len(stays)))
+    return sparse.coo_array((chances, places), shape=matrix.shape)
 
 
 def require_horizon(horizon: int, states: int, bytes_per_state: int = 1) -> None:
@@ -65,6 +103,8 @@ def behavior_on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Ste
             "This map has banned turns or parallel links, which a matrix over nodes cannot "
             'describe. Add the behavior as a service of kind "table", and use navsim.only.'
         )
+    if problem.until_arrival:
+        given = [_staying_at(problem.ends, given[0])]
     allowed = sparse.coo_array((np.ones(len(old)), (old.tails, old.heads)), shape=(n, n))
     moves = _support([allowed, *given], n)
     places = _places(moves, old.tails, old.heads)
@@ -80,8 +120,10 @@ def behavior_on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Ste
         Reward(problem.reward.states, None if on_moves is None else widen(on_moves)),
         problem.start,
         problem.labels,
+        ends=problem.ends if problem.until_arrival else None,
+        most_moves=problem.most_moves,
     )
-    return widened, _pmfs(moves, given, "behavior", problem.horizon)
+    return widened, _pmfs(moves, given, "behavior", problem.steps)
 
 
 def _names(names: Sequence[str] | None, count: int) -> list[str]:
@@ -113,14 +155,16 @@ def _each(steps: Sequence[Any], convert: Callable[[int, Any], Any]) -> list[Any]
     return [done[id(step)] for step in steps]
 
 
-def _matrices(value: Any, name: str, horizon: int, n: int | None) -> list[Any]:
+def _matrices(value: Any, name: str, horizon: Horizon, n: int | None) -> list[Any]:
     """One sparse matrix, or one for each step."""
     if isinstance(value, list | tuple) and value:
         per_step = sparse.issparse(value[0]) or _numbers(value[0], name).ndim == 2
     else:
         per_step = getattr(value, "ndim", 0) == 3
     steps = list(value) if per_step else [value]
-    if per_step and len(steps) != horizon:
+    if per_step and len(steps) != step_count(horizon):
+        if horizon == ARRIVAL:
+            raise InputError(f"{name} has {len(steps)} steps. {_ONE_FOR_ALL}: give one matrix.")
         raise InputError(
             f"{name} has {len(steps)} steps, but the horizon is {horizon}. "
             f"Give one matrix, or {horizon}."
@@ -208,8 +252,11 @@ def _check_reward(values: Floats, describe: Callable[[int], str]) -> None:
     )
 
 
-def _state_rewards(reward: Any, horizon: int, n: int) -> Steps:
+def _state_rewards(reward: Any, horizon: Horizon, n: int) -> Steps:
     values = np.zeros(n) if reward is None else _numbers(reward, "reward").copy()
+    if horizon == ARRIVAL and values.shape not in ((n,), (1, n)):
+        raise InputError(f"reward has shape {values.shape}. {_ONE_FOR_ALL}: give ({n},).")
+    horizon = step_count(horizon)
     if values.shape not in ((n,), (horizon, n)):
         raise InputError(
             f"reward has shape {values.shape}. Give ({n},), or ({horizon}, {n}) with a row for "
@@ -220,7 +267,7 @@ def _state_rewards(reward: Any, horizon: int, n: int) -> Steps:
     return [values] * horizon if values.ndim == 1 else list(values)
 
 
-def _move_rewards(reward: Any, horizon: int, moves: Moves) -> Steps | None:
+def _move_rewards(reward: Any, horizon: Horizon, moves: Moves) -> Steps | None:
     if reward is None:
         return None
     steps = _matrices(reward, "move_reward", horizon, moves.state_count)
@@ -230,7 +277,7 @@ def _move_rewards(reward: Any, horizon: int, moves: Moves) -> Steps | None:
         _check_reward(matrix.data, lambda i: f"{where} from {matrix.row[i]} to {matrix.col[i]}")
         return np.asarray(matrix.tocsr()[moves.tails, moves.heads], dtype=float).ravel()
 
-    return _each(steps, convert) * (horizon // len(steps))
+    return _each(steps, convert) * (step_count(horizon) // len(steps))
 
 
 def _start(start: Any, n: int) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from navsim.control import simplex
 from navsim.control.arrays import require_horizon
 from navsim.control.compiled import compiled, in_parallel
-from navsim.control.moves import Floats, Ints, Latest, log, mean
+from navsim.control.iteration import choices_that_arrive, policy_iteration
+from navsim.control.moves import Bools, Floats, Ints, Latest, log, mean
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
 from navsim.control.safety import Safety
@@ -41,34 +42,70 @@ class Blend(Mixing):
     """A certificate: the cost is at most this much above the true optimum."""
 
     def __init__(self, problem: Problem, safety: Safety) -> None:
-        moves, count = problem.moves, len(problem.services)
-        n = moves.state_count
-        require_horizon(problem.horizon, n, 8 * count)
-        super().__init__(problem, np.empty((problem.horizon, n, count)))
+        n, count = problem.moves.state_count, len(problem.services)
+        require_horizon(problem.steps, n, 8 * count)
+        super().__init__(problem, np.empty((problem.steps, n, count)))
         self.safety, self.gap = safety, 0.0
         # Under the constraint, each pair of a safe and an unsafe service adds a corner.
-        warm = np.zeros((n, count + (count * count // 4 if safety.active else 0)))
-        ahead, values, gaps = np.zeros((3, n))
-        prices = Latest(lambda target, rewards: -log(target) - rewards)
-        no_excess = np.zeros((n, count))
-        for k in reversed(range(problem.horizon)):
-            pmfs = problem.stage(k).pmfs
-            excess = safety.excess(k) if safety.active else no_excess
-            inputs = (
-                *moves.csr,
-                pmfs,
-                prices(problem.target[k], problem.rewards(k)),
-                excess,
-                ahead,
-            )
-            outputs = (warm, self.table[k], values, gaps)
-            in_parallel(simplex.best_mixtures, n, *inputs, *outputs, work=20 * pmfs.size)
-            self._check_gaps(k, gaps, values)
-            ahead, values = values, ahead
-        self.start_values = ahead
+        self._warm = np.zeros((n, count + (count * count // 4 if safety.active else 0)))
+        self._surprise_less_reward = Latest(lambda target, rewards: -log(target) - rewards)
+        self._no_excess = np.zeros((n, count))
+        self.start_values = np.zeros(n)
+        if problem.until_arrival:
+            self._fixed_point()
+        else:
+            for k in reversed(range(problem.steps)):
+                self.start_values, gaps = self._back(k, self.start_values, self.table[k])
+                self.gap += float(gaps.max())
+
+    def _move_costs(self, k: int) -> Floats:
+        costs: Floats = self._surprise_less_reward(self.problem.target[k], self.problem.rewards(k))
+        return costs
+
+    def _back(self, k: int, ahead: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Fill in one step's weights. Return the values before it, and their gaps."""
+        pmfs, (values, gaps) = self.problem.stage(k).pmfs, np.zeros((2, len(ahead)))
+        excess = self.safety.excess(k) if self.safety.active else self._no_excess
+        inputs = (*self.problem.moves.csr, pmfs, self._move_costs(k), excess, ahead)
+        outputs = (self._warm, weights, values, gaps)
+        in_parallel(simplex.best_mixtures, len(ahead), *inputs, *outputs, work=20 * pmfs.size)
+        self._check_gaps(k, gaps, values)
+        return values, gaps
+
+    def _fixed_point(self) -> None:
+        problem, moves = self.problem, self.problem.moves
+        first, alive = self._weights_that_arrive()
+
+        def price(weights: Floats) -> tuple[Floats, Floats]:
+            pmf = _mixed(moves.csr[0], problem.stage(0).pmfs, weights)
+            with np.errstate(invalid="ignore"):
+                costs = moves.expect(pmf, log(pmf) + self._move_costs(0))
+            return pmf, np.where(alive, costs, np.inf)
+
+        def improve(values: Floats) -> Floats:
+            weights = np.empty_like(first)
+            self._back(0, values, weights)
+            return weights
+
+        self.table[0], self.start_values = policy_iteration(problem, first, price, improve)
+        values, gaps = self._back(0, self.start_values, np.empty_like(first))
+        gaps[alive] += np.maximum(self.start_values[alive] - values[alive], 0.0)
+        self.gap = mean(self.visits, gaps)
+
+    def _weights_that_arrive(self) -> tuple[Floats, Bools]:
+        """Weights that keep the constraint and are sure to arrive, and the states that have any."""
+        problem, excess = self.problem, self.safety.excess(0)
+        choices, usable = choices_that_arrive(problem, problem.stage(0).costs, excess)
+        states, safest = np.arange(len(choices)), np.where(usable, excess, np.inf).argmin(1)
+        over, room = excess[states, choices], -excess[states, safest]
+        alive = np.asarray(usable.any(1))
+        diluted = np.divide(over, over + room, out=np.zeros(len(over)), where=alive & (over > 0))
+        weights = np.zeros(self.table.shape[1:])
+        weights[states, choices] = 1 - diluted
+        weights[states, safest] += diluted
+        return weights, alive
 
     def _check_gaps(self, k: int, gaps: Floats, values: Floats) -> None:
-        self.gap += float(gaps.max())
         if not gaps.max() <= _LARGEST_GAP:
             failed = np.flatnonzero(~(gaps <= _LARGEST_GAP * (1 + 1e-3 * np.abs(values))))
             if len(failed):

@@ -12,7 +12,7 @@ from navsim.control.problem import Problem, Reward, Task, reward_on_moves
 
 def own_target_bound(problem: Problem, log_pmf: Callable[[int], Floats]) -> float:
     """Form 1: the behavior is its own target, with no reward. It holds for any finite cost."""
-    nothing = Reward([np.zeros(problem.moves.state_count)] * problem.horizon)
+    nothing = Reward([np.zeros(problem.moves.state_count)] * problem.steps)
     return _formula(problem, log_pmf, nothing)
 
 
@@ -27,6 +27,9 @@ def task_bound(problem: Problem, task: Task) -> float:
 
 
 def _formula(problem: Problem, own_logs: Callable[[int], Floats], own_reward: Reward) -> float:
+    if problem.until_arrival:
+        return math.inf  # the sum has no last step
+
     def reward_gap(
         states: Floats, moves: Floats | None, own_states: Floats, own_moves: Floats | None
     ) -> float:
@@ -38,7 +41,7 @@ def _formula(problem: Problem, own_logs: Callable[[int], Floats], own_reward: Re
 
     spread, gap, log_of = Latest(_spread), Latest(reward_gap), Latest(log)
     total = 0.0
-    for k in range(problem.horizon):
+    for k in range(problem.steps):
         total += spread(own_logs(k), log_of(problem.target[k]))
         total += 2 * gap(*problem.reward.parts(k), *own_reward.parts(k))
         if total == math.inf:

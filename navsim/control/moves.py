@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import compress, count, pairwise, starmap
 from operator import is_not
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import spilu
 
 from navsim.control.compiled import compiled
+from navsim.control.paths import Paths
+from navsim.control.types import Bools as Bools
+from navsim.control.types import Floats as Floats
+from navsim.control.types import Ints as Ints
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
 # One array for each step, the first for the move out of the start. Steps that are alike hold the
 # same object, so it is stored once and whatever derives from it is computed once.
 Steps = Sequence[Floats]
@@ -37,6 +40,29 @@ class Moves:
 
     def __len__(self) -> int:
         return len(self.heads)
+
+    @cached_property
+    def paths(self) -> Paths:
+        return Paths(self.tails, self.heads, self.state_count)
+
+    @cached_property
+    def elimination_order(self) -> Ints:
+        """The states in an order that keeps elimination sparse: SuperLU's minimum degree."""
+        n = self.state_count
+        pattern = sparse.csc_matrix((np.ones(len(self)), (self.tails, self.heads)), shape=(n, n))
+        pattern += len(self) * sparse.identity(n, format="csc")
+        # SciPy gives the order only with a factorisation, so this one drops all that it can.
+        options = {"SymmetricMode": True, "PanelSize": 1, "Relax": 1}
+        factors = spilu(pattern, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", options=options)
+        return np.argsort(factors.perm_c)
+
+    def likeliest_loop(self, state: int, pmf: Floats) -> list[int]:
+        """The likeliest move from `state`, and so on until a state comes round again."""
+        way: dict[int, int] = {}
+        while state not in way:
+            way[state] = int(self.first[state] + np.argmax(pmf[self.out_of(state)]))
+            state = int(self.heads[way[state]])
+        return list(way.values())
 
     def out_of(self, state: int) -> slice:
         return slice(self.first[state], self.first[state + 1])

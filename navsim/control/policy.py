@@ -10,19 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from navsim.control import sampling
+from navsim.control import likeliest, sampling
 from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound
-from navsim.control.compiled import compiled, in_parallel
-from navsim.control.moves import Floats, Ints, Latest, Moves, log, mean
+from navsim.control.chain import Chain
+from navsim.control.compiled import in_parallel
+from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, log, mean
 from navsim.control.problem import Problem
 from navsim.control.soft import SoftValues
 from navsim.errors import InputError
-from navsim.memory import require_memory
 
-# Log-probabilities this close count as equal, so that every machine finds the same route.
-_ROUTE_TIE = 1e-10
 _MANY_STARTS = 10_000
+# Until arrival, tables by step go on until fewer cars than this are still driving.
+_STRAGGLERS = 1e-12
+_STEPS_AT_FIRST = 32
 
 
 class Lookup(Protocol):
@@ -38,11 +39,20 @@ class Prices(NamedTuple):
     cost: Floats  # (moves,): ln(policy / target) − reward
 
 
+class Walk(NamedTuple):
+    """Sampled trips. Cars that have finished stay where they are until the last one has."""
+
+    states: Ints  # (steps + 1, cars)
+    moves: Ints  # (steps, cars), or empty
+    services: Ints  # (steps, cars), or empty
+
+
 class Policy(ABC):
     """A way to drive in a problem: a pmf over moves for each step and state.
 
     Internal methods take k, the step that a move leaves (0 is the start). Public ones take
-    `step`, the step that it reaches (1..N), as the method's equations do.
+    `step`, the step that it reaches (1..N), as the method's equations do. Until arrival all
+    steps are alike, and k is 0.
     """
 
     follows_services = False
@@ -73,7 +83,7 @@ class Policy(ABC):
         """Runs of steps k that have the same `cdfs`."""
         if self.follows_services:
             return self.problem.spans
-        return [range(k, k + 1) for k in range(self.problem.horizon)]
+        return self.problem.alike(self.problem.steps)
 
     def pmfs_by_pick(self, k: int) -> Sequence[Lookup]:
         """The pmfs that `picks` chooses among, for reading one move at a time."""
@@ -90,11 +100,33 @@ class Policy(ABC):
     def cost(self) -> float:
         """KL(policy ‖ target) − expected reward, exactly. It may be infinite."""
         problem, moves = self.problem, self.problem.moves
+        if problem.until_arrival:
+            prices = self.prices(0)
+            costs = prices.kl - moves.expect(prices.pmf, prices.reward)
+            return mean(problem.start, self.chain.totals(costs))
         values = np.zeros(moves.state_count)
-        for k in reversed(range(problem.horizon)):
+        for k in reversed(range(problem.steps)):
             prices = self.prices(k)
             values = prices.kl + moves.expect(prices.pmf, values[moves.heads] - prices.reward)
         return mean(problem.start, values)
+
+    @cached_property
+    def chain(self) -> Chain:
+        if not self.problem.until_arrival:
+            raise InputError('This is for a problem with horizon = "arrival". Use marginals().')
+        return self.problem.chain(self.pmf(0))
+
+    @cached_property
+    def visits(self) -> Floats:
+        """How often the car leaves each inner state before it arrives."""
+        return np.where(self.problem.ends, 0.0, self.chain.visits(self.problem.start))
+
+    @cached_property
+    def arrival(self) -> float:
+        """The chance of ever arriving, on a trip that ends on arrival."""
+        if np.isfinite(self.visits).all():
+            return 1.0
+        return mean(self.problem.start, self.chain.chances(np.ones(len(self.problem.moves), bool)))
 
     @cached_property
     def best(self) -> SoftValues:
@@ -126,24 +158,31 @@ class Policy(ABC):
         heads = problem.labels.of_state[moves.heads[shown]]
         return sparse.csr_array((pmf, (moves.tails[shown], heads)), shape=(n, n))
 
-    def forward(self, floor: float = 0.0) -> Iterator[tuple[Floats, Floats]]:
-        """For each k: the chance of each state, or 0 if under `floor`, and the pmf out of it."""
-        moves, here = self.problem.moves, self.problem.start
-        for k in range(self.problem.horizon):
-            pmf = self.pmf(k)
-            yield here, pmf
-            here = moves.carry(here, pmf)
-            here *= here >= floor
+    def forward(self, floor: float = 0.0) -> Iterator[tuple[int, Floats, Floats]]:
+        """For each step: k, the chance of each state, or 0 if under `floor`, and the pmf out."""
+        problem, here = self.problem, self.problem.start
+        for steps in problem.alike(problem.most_moves):
+            pmf = self.pmf(steps.start)
+            for _ in steps:
+                yield steps.start, here, pmf
+                here = problem.moves.carry(here, pmf)
+                here *= here >= floor
+                if problem.until_arrival and here.sum(where=~problem.ends) < _STRAGGLERS:
+                    return
 
     def marginals(self) -> Floats:
-        """(N + 1, states): the chance of being in each state at each step."""
-        problem, moves = self.problem, self.problem.moves
-        require_horizon(problem.horizon, len(problem.states), 8)
-        chances = np.empty((problem.horizon + 1, len(problem.states)))
-        for k, (here, pmf) in enumerate(self.forward()):
-            chances[k] = problem.by_name(here)
-            if k + 1 == problem.horizon:
-                chances[-1] = problem.by_name(moves.carry(here, pmf))
+        """(N + 1, states): the chance of being in each state at each step.
+
+        Until arrival, the rows go on until all but 10⁻¹² have arrived, or to `most_moves`.
+        """
+        problem = self.problem
+        steps = sum(1 for _ in self.forward()) if problem.until_arrival else problem.steps
+        require_horizon(steps, len(problem.states), 8)
+        chances = np.empty((steps + 1, len(problem.states)))
+        for row, (_, here, pmf) in enumerate(self.forward()):
+            chances[row] = problem.by_name(here)
+            if row + 1 == steps:
+                chances[-1] = problem.by_name(problem.moves.carry(here, pmf))
         return chances
 
     def regret_at(self, k: int, here: Floats, pmf: Floats) -> Floats:
@@ -151,81 +190,87 @@ class Policy(ABC):
         return self.best.regret(k, here, pmf, self.log_pmf(k))
 
     def regret_shares(self) -> Floats:
-        """(N, states): the regret that arises on leaving each state. Row 0 is step 1."""
+        """(N, states): the regret that arises on leaving each state. Row 0 is step 1.
+
+        Until arrival, one row holds all steps.
+        """
         problem = self.problem
-        require_horizon(problem.horizon, len(problem.states), 8)
-        shares = np.empty((problem.horizon, len(problem.states)))
-        for k, (here, pmf) in enumerate(self.forward()):
+        if problem.until_arrival:
+            return problem.by_name(self.regret_by_state())[None]
+        require_horizon(problem.steps, len(problem.states), 8)
+        shares = np.empty((problem.steps, len(problem.states)))
+        for k, here, pmf in self.forward():
             shares[k] = problem.by_name(self.regret_at(k, here, pmf))
         return shares
 
+    def regret_by_state(self) -> Floats:
+        """Until arrival: visits · KL(policy ‖ oracle), infinite in a loop that is never left."""
+        shares = self.regret_at(0, self.visits, self.pmf(0))
+        return np.where(np.isinf(self.visits), np.inf, shares)
+
     def most_likely_route(self) -> list[Hashable]:
-        """The N + 1 states of the single most probable trip."""
+        """The states of the single most probable trip; until arrival, of one that arrives."""
         return [self.problem.name_of(state) for state in self.most_likely_path()[0]]
 
     def most_likely_path(self) -> tuple[list[int], list[int]]:
         """The states and moves of the most probable trip. Among equals, the earliest move wins."""
-        problem, moves = self.problem, self.problem.moves
-        require_horizon(problem.horizon, moves.state_count, 4)
-        best_moves = np.empty((problem.horizon, moves.state_count), np.uint32)
-        ahead = np.zeros(moves.state_count)
-        for k in reversed(range(problem.horizon)):
-            ahead = _likeliest(*moves.csr, self.log_pmf(k), ahead, best_moves[k])
-        ahead += log(problem.start)
-        states, path = [int(np.argmax(ahead >= ahead.max() - _ROUTE_TIE))], []
-        for row in best_moves:
-            path.append(int(row[states[-1]]))
-            states.append(int(moves.heads[path[-1]]))
-        return states, path
+        problem = self.problem
+        if problem.until_arrival:
+            return likeliest.until_arrival(problem, self.log_pmf(0))
+        return likeliest.within_horizon(problem, self.log_pmf)
 
     def sample(self, trips: int, *, seed: int | None = None) -> NDArray[Any]:
-        """(trips, N + 1): the states of random trips. More trips leave the first ones the same."""
+        """(trips, N + 1): the states of random trips. More trips leave the first ones the same.
+
+        Until arrival, N is the longest of them, and the others wait at the destination.
+        """
         if isinstance(trips, bool) or not isinstance(trips, Integral) or trips < 0:
             raise InputError(f"trips is {trips!r}. Give a whole number, 0 or more.")
-        steps = self.problem.horizon + 1
-        require_memory(
-            int(trips) * (steps * (4 if isinstance(self.problem.states, range) else 12) + 40),
-            f"Sampling {trips:,} trips of {steps - 1:,} steps",
-            'Sample fewer, or run an experiment with sampler = "batch", which works in chunks.',
-        )
-        states = np.empty((steps, trips), np.int32)
-        self.walk(sampling.car_streams(seed, range(trips)), states, *np.empty((2, 0, 0), np.intp))
-        return self.problem.names_of(states.T)
+        problem = self.problem
+        sampling.require_room(problem, int(trips), problem.steps)
+        streams = sampling.car_streams(seed, range(trips))
+        return problem.names_of(self.walk(streams, problem.ends, with_moves=False).states.T)
 
-    def walk(self, streams: sampling.Streams, states: Ints, moves: Ints, services: Ints) -> None:
-        """Drive a car for each stream: fill in `states` (N + 1, cars), and the others (N, cars).
-
-        `moves` and `services` may be empty.
-        """
-        problem, cars = self.problem, len(streams)
-        states[0], order = sampling.draw_starts(problem.start, streams), None
+    def walk(self, streams: sampling.Streams, finished: Bools, *, with_moves: bool) -> Walk:
+        """Drive a car for each stream, until all are in `finished` states or out of moves."""
+        problem, cars, limit = self.problem, len(streams), self.problem.most_moves
+        starts, order = sampling.draw_starts(problem.start, streams), None
         if np.count_nonzero(problem.start) > _MANY_STARTS:
             # Neighbours are driven together, since they read the same roads from memory.
-            order = np.argsort(states[0])
-            states[0], streams = states[0, order], streams[order]
-        for steps in self.spans():
-            tables = (*problem.moves.csr, self.cdfs(steps.start), self.table)
-            trips = (streams, steps.start, steps.stop, states, moves, services)
-            in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
+            order = np.argsort(starts)
+            starts, streams = starts[order], streams[order]
+        empty = np.empty((0, cars), np.intp)
+        states, moves, services = Walk(starts[None].astype(np.int32), empty, empty)
+        spans = problem.alike(limit) if problem.until_arrival else self.spans()
+        made = 0
+        while made == 0 or (made < limit and not finished[states[-1]].all()):
+            last = min(max(2 * made, _STEPS_AT_FIRST), limit) if finished.any() else limit
+            sampling.require_room(problem, cars, last)
+            states = _lengthened(states, last + 1)
+            if with_moves:
+                moves, services = _lengthened(moves, last), _lengthened(services, last)
+            for span in spans:
+                if steps := range(max(span.start, made), min(span.stop, last)):
+                    tables = (*problem.moves.csr, self.cdfs(span.start), self.table)
+                    trips = (streams, steps.start, steps.stop, states, moves, services)
+                    in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
+            made = last
+        while made > 1 and finished.any() and finished[states[made - 1]].all():
+            made -= 1
+        walk = Walk(states[: made + 1], moves[:made], services[:made])
         if order is not None:
-            for table in (states, moves, services):
+            for table in walk:
                 in_parallel(sampling.put_back, len(table), table, order, work=table.size)
+        return walk
+
+
+def _lengthened(table: Ints, rows: int) -> Ints:
+    longer = np.empty((rows, table.shape[1]), table.dtype)
+    longer[: len(table)] = table
+    return longer
 
 
 def _prices(moves: Moves, pmf: Floats, logs: Floats, log_target: Floats, rewards: Floats) -> Prices:
     with np.errstate(invalid="ignore"):
         ratios = logs - log_target
         return Prices(pmf, np.maximum(moves.expect(pmf, ratios), 0.0), rewards, ratios - rewards)
-
-
-@compiled
-def _likeliest(first: Ints, heads: Ints, log_pmf: Floats, ahead: Floats, best: Ints) -> Floats:
-    scores = np.empty(len(ahead))
-    for state in range(len(ahead)):
-        top, best[state] = -np.inf, first[state]
-        for move in range(first[state], first[state + 1]):
-            score = log_pmf[move] + ahead[heads[move]]
-            if score > top + _ROUTE_TIE:
-                top, best[state] = score, move
-        scores[state] = top
-    return scores

@@ -1,19 +1,26 @@
 """A problem: a target, services, rewards and a start."""
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from navsim.control.chain import Chain
 from navsim.control.compiled import compiled
+from navsim.control.loops import Loops
 from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps, spans
 from navsim.errors import InputError, suggest
 
 # `select` scores this many services in one pass over a state's moves.
 LANES = 4
+ARRIVAL: Final = "arrival"
+Horizon = int | Literal["arrival"]
+# Sampled cars stop after this many times the mean trip, within these limits.
+_MEAN_TRIPS, _FEWEST_MOVES, _MOST_MOVES = 20, 1000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +78,14 @@ class Problem:
         reward: Reward,
         start: Floats,
         labels: Labels | None = None,
+        *,
+        ends: Bools | None = None,
+        most_moves: int | None = None,
     ) -> None:
+        """With `ends`, the trip lasts until one of those states, whose only move must be to stay.
+
+        Each input then has one step, which stands for all.
+        """
         self.moves = moves
         self.target = target
         self.services = tuple(services)
@@ -79,8 +93,12 @@ class Problem:
         self.start = start
         n = moves.state_count
         self.labels = labels or Labels(range(n), np.arange(n))
+        self.ends: Bools = np.zeros(n, bool) if ends is None else ends
+        self.until_arrival = ends is not None
+        self.steps = len(target)
+        self.given_most_moves = most_moves
         # Not methods: a reference cycle would keep large arrays alive until a collection.
-        self._rewards = Latest(partial(reward_on_moves, moves))
+        self._rewards = Latest(partial(_earned, moves, self.ends))
         self._stage = Latest(partial(_make_stage, moves))
         self._cdfs = Latest(partial(_make_cdfs, moves))
 
@@ -89,13 +107,15 @@ class Problem:
         *,
         target: Any,
         services: Any,
-        horizon: int,
+        horizon: Horizon,
         start: Any,
         reward: Any = None,
         move_reward: Any = None,
         names: Sequence[str] | None = None,
+        destination: int | None = None,
+        most_moves: int | None = None,
     ) -> "Problem":
-        """A problem over the states 0..n−1, with N = `horizon` steps.
+        """A problem over the states 0..n−1, with N = `horizon` steps, or until "arrival".
 
         target, each of services: (n, n), dense or scipy.sparse, whose rows are pmfs over the next
             state. Per step: (N, n, n) or a list of N.
@@ -103,20 +123,51 @@ class Problem:
         move_reward: shaped like the target, earned on the move, on top of `reward`.
         start: a state, or a pmf (n,).
         names: the services' names; "1", "2", ... by default.
+        destination: the state at which a trip ends on arrival. Its own rows are not used.
+        most_moves: where a sampled car that has not arrived stops.
         """
         from navsim.control.arrays import problem_from_arrays
 
-        return problem_from_arrays(target, services, horizon, start, reward, move_reward, names)
+        inputs = (target, services, horizon, start, reward, move_reward, names)
+        return problem_from_arrays(*inputs, destination, most_moves)
 
     def __repr__(self) -> str:
-        return (
-            f"<Problem: {len(self.states):,} states, {len(self.services)} services, "
-            f"{self.horizon:,} steps>"
-        )
+        length = "until arrival" if self.until_arrival else f"{self.steps:,} steps"
+        return f"<Problem: {len(self.states):,} states, {len(self.services)} services, {length}>"
 
     @property
-    def horizon(self) -> int:
-        return len(self.target)
+    def horizon(self) -> Horizon:
+        """The number of steps, or "arrival"."""
+        return ARRIVAL if self.until_arrival else self.steps
+
+    @cached_property
+    def most_moves(self) -> int:
+        """The most moves that a sampled car makes."""
+        if not self.until_arrival:
+            return self.steps
+        if self.given_most_moves is not None:
+            return self.given_most_moves
+        visits = [self.chain(pmf).visits(self.start) for pmf in [self.target[0], *self.advice(0)]]
+        longest = max(each[np.isfinite(each)].sum() for each in visits)
+        thousands = math.ceil(round(_MEAN_TRIPS * longest / _FEWEST_MOVES, 6))
+        return min(max(thousands, 1) * _FEWEST_MOVES, _MOST_MOVES)
+
+    def chain(self, pmf: Floats) -> Chain:
+        """A car that follows `pmf` until it arrives."""
+        return Chain(self.moves, pmf, self.ends[self.moves.heads])
+
+    @cached_property
+    def loops(self) -> Loops:
+        return Loops(self.moves, self.target[0], self.rewards(0), self.ends)
+
+    def require_well_posed(self) -> None:
+        """Refuse a trip that ends on arrival, if the car can reach a loop that pays for itself."""
+        if self.until_arrival:
+            self.loops.refuse(self.start > 0, self.name_of)
+
+    def alike(self, count: int) -> list[range]:
+        """The first `count` steps k, in runs over which no policy can change."""
+        return [range(count)] if self.until_arrival else [range(k, k + 1) for k in range(count)]
 
     @property
     def states(self) -> Sequence[Hashable]:
@@ -177,14 +228,25 @@ class Problem:
         return np.bincount(self.labels.of_state, values, len(self.states)).astype(float, copy=False)
 
     def step_index(self, step: int) -> int:
-        if not 1 <= step <= self.horizon:
-            raise InputError(f"There is no step {step}. Steps run from 1 to {self.horizon}.")
-        return step - 1
+        if not 1 <= step <= (math.inf if self.until_arrival else self.steps):
+            last = "on" if self.until_arrival else f"to {self.steps}"
+            raise InputError(f"There is no step {step}. Steps run from 1 {last}.")
+        return 0 if self.until_arrival else step - 1
+
+
+def step_count(horizon: Horizon) -> int:
+    """How many steps the inputs have. Until arrival, one stands for all."""
+    return 1 if horizon == ARRIVAL else int(horizon)
 
 
 def reward_on_moves(moves: Moves, on_states: Floats, on_moves: Floats | None) -> Floats:
     reached = on_states[moves.heads]
     return reached if on_moves is None else reached + on_moves
+
+
+def _earned(moves: Moves, ends: Bools, on_states: Floats, on_moves: Floats | None) -> Floats:
+    rewards = reward_on_moves(moves, on_states, on_moves)
+    return np.where(ends[moves.tails], 0.0, rewards) if ends.any() else rewards
 
 
 def _make_stage(moves: Moves, target: Floats, rewards: Floats, *advice: Floats) -> Stage:

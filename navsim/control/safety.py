@@ -22,6 +22,7 @@ class Safety:
         self.epsilon = float(epsilon)
         self._problem = problem
         into_unsafe = problem.mask_of(unsafe)[problem.moves.heads]
+        into_unsafe &= ~problem.ends[problem.moves.tails]
         self.active = bool(np.count_nonzero(into_unsafe))
         self._excess = Latest(partial(_excess, problem.moves, into_unsafe, self.epsilon))
         self._costs = Latest(_rule_out)

@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from navsim.control.compiled import compiled
 from navsim.control.moves import Floats, Ints
+from navsim.control.problem import Problem
 from navsim.errors import InputError
+from navsim.memory import require_memory
 
 Streams = NDArray[np.uint64]
 Seed = int | Sequence[int] | None
@@ -31,6 +33,14 @@ def car_streams(seed: Seed, cars: range) -> Streams:
         raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
     key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
     return _streams(key, cars.start, len(cars))
+
+
+def require_room(problem: Problem, trips: int, steps: int) -> None:
+    require_memory(
+        trips * ((steps + 1) * (4 if isinstance(problem.states, range) else 12) + 40),
+        f"Sampling {trips:,} trips of {steps:,} steps",
+        'Sample fewer, or run an experiment with sampler = "batch", which works in chunks.',
+    )
 
 
 def draw_starts(start: Floats, streams: Streams) -> Ints:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound, task_bound
 from navsim.control.compiled import compiled, in_parallel, threads_for
+from navsim.control.iteration import STEPS_BETWEEN, choices_that_arrive, policy_iteration
 from navsim.control.moves import Floats, Ints, mean
 from navsim.control.policy import Policy
 from navsim.control.problem import LANES, Problem
@@ -49,8 +51,27 @@ class Selection(Choosing):
         super().__init__(problem, empty_choices(problem))
         self.safety = safety
         self.start_values = np.zeros(problem.moves.state_count)
-        for steps in reversed(problem.spans):
-            self.start_values = self._back(steps, self.start_values)
+        if problem.until_arrival:
+            self.table[0], self.start_values = self._fixed_point()
+        else:
+            for steps in reversed(problem.spans):
+                self.start_values = self._back(steps, self.start_values)
+
+    def _fixed_point(self) -> tuple[Ints, Floats]:
+        problem, costs = self.problem, self.safety.costs(0)
+        first, usable = choices_that_arrive(problem, costs)
+        costs, states = np.where(usable, costs, np.inf), np.arange(len(costs))
+
+        def price(choices: NDArray[Any]) -> tuple[Floats, Floats]:
+            pmf = _chosen(problem.moves.csr[0], problem.stage(0).pmfs, choices)
+            return pmf, costs[states, choices]
+
+        def improve(values: Floats) -> Ints:
+            choices = np.empty((STEPS_BETWEEN, len(values)), self.table.dtype)
+            choose(problem, 0, costs, values, choices)
+            return np.asarray(choices[0])
+
+        return policy_iteration(problem, first.astype(self.table.dtype), price, improve)
 
     def _back(self, steps: range, ahead: Floats) -> Floats:
         costs, choices = self.safety.costs(steps.start), self.table[steps.start : steps.stop]
@@ -63,9 +84,11 @@ class Selection(Choosing):
     @cached_property
     def _values_ahead(self) -> list[Floats]:
         """V_1, ..., V_N. Kept only on request, as they take eight times the room of the choices."""
-        require_horizon(self.problem.horizon, self.problem.moves.state_count, 8)
+        if self.problem.until_arrival:
+            return [self.start_values]
+        require_horizon(self.problem.steps, self.problem.moves.state_count, 8)
         values = [np.zeros(self.problem.moves.state_count)]
-        for k in reversed(range(1, self.problem.horizon)):
+        for k in reversed(range(1, self.problem.steps)):
             values.append(self._back(range(k, k + 1), values[-1]))
         return values[::-1]
 
@@ -91,6 +114,8 @@ class Selection(Choosing):
         """Follow infinite values from `state` to a place where no service can be used."""
         problem, moves = self.problem, self.problem.moves
         k = 0
+        if problem.until_arrival:
+            state = self._nearest_dead_end(state)
         while np.isfinite(costs := self.safety.costs(k)[state]).any():
             out = moves.out_of(state)
             possible = problem.advice(k)[int(np.argmin(costs))][out] > 0
@@ -100,11 +125,27 @@ class Selection(Choosing):
         reasons, mends = zip(
             *(self._objection(k, state, i) for i in range(len(problem.services))), strict=True
         )
+        step = "" if problem.until_arrival else f" at step {k + 1}"
         raise InputError(
-            f"No service can be used at step {k + 1} in state {problem.name_of(state)!r}, and the "
+            f"No service can be used{step} in state {problem.name_of(state)!r}, and the "
             f"car cannot keep away from such places: {'; '.join(reasons)}. "
             f"To mend it, {' or '.join(dict.fromkeys(mends))}."
         )
+
+    def _nearest_dead_end(self, state: int) -> int:
+        problem, moves = self.problem, self.problem.moves
+        usable = np.isfinite(self.safety.costs(0))
+        possible = (usable[moves.tails] & (problem.stage(0).pmfs > 0)).any(1)
+        possible &= np.isinf(self.start_values)[moves.heads]
+        hops = moves.paths.distances_from(np.array([state]), np.where(possible, 1.0, np.inf))
+        hops[usable.any(1)] = np.inf
+        if np.isinf(hops.min()):
+            raise InputError(
+                f"From state {problem.name_of(state)!r}, no choice among the services is sure to "
+                "arrive: those that have a finite cost and are safe may circle for ever. Offer one "
+                "that leads to the destination, add noise to the target, or raise epsilon."
+            )
+        return int(hops.argmin())
 
     def _objection(self, k: int, state: int, i: int) -> tuple[str, str]:
         problem, out = self.problem, self.problem.moves.out_of(state)
@@ -134,6 +175,7 @@ def select(problem: Problem, *, unsafe: Iterable[Hashable] = (), epsilon: float 
         a_k^i(x) = KL(q_k^i(·|x) ‖ p_k(·|x)) + Σ_y q_k^i(y|x) · (V_k(y) − r_k(y))
         V_{k−1}(x) = min_i a_k^i(x)
 
+    Until arrival, V is the fixed point with V = 0 at the destination.
     A service is ruled out where its chance of moving into `unsafe` states is above `epsilon`.
     """
     policy = Selection(problem, Safety(problem, unsafe, epsilon))
@@ -154,8 +196,8 @@ def choice_type(problem: Problem) -> np.dtype[np.integer]:
 
 
 def empty_choices(problem: Problem) -> Ints:
-    require_horizon(problem.horizon, problem.moves.state_count)
-    return np.empty((problem.horizon, problem.moves.state_count), choice_type(problem))
+    require_horizon(problem.steps, problem.moves.state_count)
+    return np.empty((problem.steps, problem.moves.state_count), choice_type(problem))
 
 
 def choose(problem: Problem, k: int, costs: Floats, ahead: Floats, choices: Ints) -> Floats:

@@ -1,6 +1,8 @@
 """The oracle's recursion (Lemma 2), in logarithms so that nothing overflows.
 
 h_{k−1}(x) = ln Σ_y p_k(y|x) · exp(r_k(y) + h_k(y)), with h_N = 0.
+
+Until arrival h is its fixed point, with h = 0 at the destination.
 """
 
 import math
@@ -10,10 +12,12 @@ import numpy as np
 
 from navsim.control.arrays import require_horizon
 from navsim.control.compiled import compiled, in_parallel
+from navsim.control.iteration import STEPS_BETWEEN, policy_iteration
 from navsim.control.moves import Floats, Ints, Latest, log, mean
 from navsim.control.problem import Problem
 from navsim.errors import InputError
 
+_MOST_MOVES = 1e9
 _solved: WeakKeyDictionary[Problem, Floats] = WeakKeyDictionary()
 
 
@@ -25,30 +29,66 @@ class SoftValues:
         self._gains = Latest(_gains)
         self._tilted: tuple[int, Floats] | None = None
         if problem not in _solved:
-            _solved[problem] = self._solve()
+            _solved[problem] = self._fixed_point() if problem.until_arrival else self._solve()
         self._h = _solved[problem]
 
     def _gain(self, k: int) -> Floats:
         return self._gains(self._problem.target[k], self._problem.rewards(k))
 
-    def _solve(self) -> Floats:
-        moves, horizon = self._problem.moves, self._problem.horizon
-        require_horizon(horizon, moves.state_count, 8)
-        h = np.zeros((horizon + 1, moves.state_count))
-        for k in reversed(range(horizon)):
-            arguments = (*moves.csr, self._gain(k), h[k + 1], h[k])
-            in_parallel(_step, moves.state_count, *arguments, work=5 * len(moves))
+    def _back(self, k: int, ahead: Floats) -> Floats:
+        moves, h = self._problem.moves, np.empty_like(ahead)
+        in_parallel(_step, len(h), *moves.csr, self._gain(k), ahead, h, work=5 * len(moves))
         return h
+
+    def _solve(self) -> Floats:
+        moves, steps = self._problem.moves, self._problem.steps
+        require_horizon(steps, moves.state_count, 8)
+        h = np.zeros((steps + 1, moves.state_count))
+        for k in reversed(range(steps)):
+            h[k] = self._back(k, h[k + 1])
+        return h
+
+    def _fixed_point(self) -> Floats:
+        """By policy iteration, which here is Newton's method. A table is the h that tilts."""
+        problem, moves, gains = self._problem, self._problem.moves, self._gain(0)
+
+        def price(ahead: Floats) -> tuple[Floats, Floats]:
+            return _price(*moves.csr, gains, ahead)
+
+        def improve(values: Floats) -> Floats:
+            h = -values
+            for _ in range(STEPS_BETWEEN // 2):
+                h = self._back(0, h)
+            return h
+
+        costs = np.where(problem.loops.ahead[moves.tails], np.inf, np.maximum(-gains, 0.0))
+        first = improve(moves.paths.distances_to(np.flatnonzero(problem.ends), costs))
+        _, values = policy_iteration(problem, first, price, improve)
+        # Rounding in each move's cost adds up over the trip.
+        visits = problem.chain(price(-values)[0]).visits(problem.start * np.isfinite(values))
+        if visits.sum() > _MOST_MOVES * (1 + abs(mean(problem.start, values))):
+            raise InputError(
+                f"The oracle would make over {_MOST_MOVES:.0e} moves that cost next to nothing, so "
+                "rounding would decide its cost. Charge for each move, or give a target that "
+                "arrives sooner."
+            )
+        return np.array([self._back(0, -values), -values])
 
     def cost(self) -> float:
         start = self._problem.start
         cost = 0.0 - mean(start, self._h[0])
         if cost == math.inf:
             state = int(np.argmax((start > 0) & np.isinf(self._h[0])))
+            name = repr(self._problem.name_of(state))
+            if self._problem.until_arrival:
+                raise InputError(
+                    f"From state {name}, the target allows no route to the destination, or only "
+                    "those that meet a reward of -inf. Add noise to the target, or make that "
+                    "reward finite."
+                )
             raise InputError(
-                f"From state {self._problem.name_of(state)!r} at step 1, every route that the "
-                "target allows meets a reward of -inf. Make that reward finite, or add noise to "
-                "the target."
+                f"From state {name} at step 1, every route that the target allows meets a reward "
+                "of -inf. Make that reward finite, or add noise to the target."
             )
         return cost
 
@@ -108,6 +148,27 @@ def _step(
 
 
 @compiled
+def _price(first: Ints, heads: Ints, gains: Floats, ahead: Floats) -> tuple[Floats, Floats]:
+    """The pmf ∝ exp(gains + ahead), and its cost of leaving each state."""
+    pmf, costs = np.zeros(len(heads)), np.full(len(ahead), math.inf)
+    for state in range(len(ahead)):
+        top, total, cost = -math.inf, 0.0, 0.0
+        for move in range(first[state], first[state + 1]):
+            top = max(top, gains[move] + ahead[heads[move]])
+        if top > -math.inf:
+            for move in range(first[state], first[state + 1]):
+                shortfall = gains[move] + ahead[heads[move]] - top
+                pmf[move] = math.exp(shortfall)
+                if pmf[move] > 0:
+                    total += pmf[move]
+                    cost += pmf[move] * (shortfall - gains[move])
+            for move in range(first[state], first[state + 1]):
+                pmf[move] /= total
+            costs[state] = cost / total - math.log(total)
+    return pmf, costs
+
+
+@compiled
 def _regret(
     first: Ints,
     heads: Ints,
@@ -126,7 +187,10 @@ def _regret(
                 if pmf[move] > 0:
                     best = gains[move] + ahead[heads[move]] - h[state]
                     total += pmf[move] * (log_pmf[move] - best)
-            shares[state] = here[state] * max(total, 0.0) if h[state] > -math.inf else math.inf
+            if h[state] == -math.inf:
+                shares[state] = math.inf
+            elif total > 0:
+                shares[state] = here[state] * total
     return shares
 
 

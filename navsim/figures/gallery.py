@@ -1,5 +1,6 @@
 """Every figure that a run's tables allow, as files."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -75,7 +76,7 @@ def _study(results: Results) -> Plan:
         yield "regret_map", one(regret_map)
         yield "link_use", one(link_use_map)
         yield "convergence", one(convergence)
-        if results.run["points"] > 1:
+        if results.run["points"] > 1 and results.summary["horizon"].min() < math.inf:
             yield "regret_and_bound", one(regret_and_bound)
     keys = [key for key, values in results.run["experiment"]["sweep"].items() if len(values) > 1]
     # A fleet has no travel time if no car arrived.

@@ -55,7 +55,9 @@ class PlanGuide(Guide):
 
     def __init__(self, policy: Policy, ways: Ways) -> None:
         self.ways = ways
-        self._rules = [Rule.of(policy, k) for k in range(policy.problem.horizon)]
+        if policy.problem.until_arrival:
+            self.rule = Rule.of(policy, 0)
+        self._rules = [Rule.of(policy, k) for k in range(policy.problem.steps)]
 
     def advise(self, step: int) -> Rule:
         return self._rules[step]

@@ -19,7 +19,7 @@ from navsim.simulation.road import Road
 
 
 class Journeys(NamedTuple):
-    """Arrays (steps, cars). A car whose trip is over stays at the destination."""
+    """Arrays (steps, cars), until the last trip is over. The others stay at the destination."""
 
     moves: Ints
     services: Ints
@@ -28,8 +28,9 @@ class Journeys(NamedTuple):
 
 def finished_states(course: Course, policy: Policy) -> Bools:
     """Where a trip is over: the destination, unless staying there still earns a reward."""
-    distinct = {id(states): states for states in policy.problem.reward.states}.values()
-    return course.absorbed & (not any(states[course.absorbed].any() for states in distinct))
+    problem, stays = policy.problem, course.absorbed[course.moves.tails]
+    earns = any(problem.rewards(steps.start)[stays].any() for steps in problem.spans)
+    return course.absorbed & (not earns)
 
 
 @collector_paused()
@@ -38,26 +39,26 @@ def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
     roads = [Road(move, time) for move, time in enumerate(course.time.tolist())]
     guide = PlanGuide(policy, Ways.of(course.moves, roads, finished_states(course, policy)))
     origins = draw_starts(problem.start, streams)
-    traffic = Traffic(Cars(np.zeros(count), origins, [guide] * count, streams), problem.horizon)
+    traffic = Traffic(Cars(np.zeros(count), origins, [guide] * count, streams), problem.most_moves)
     log = traffic.run()
 
     _, step, last_rows = log.by_car()
     last = origins.copy()
     last[log.car[last_rows]] = course.moves.heads[log.road[last_rows]]
     # The destination's only move is to stay.
-    moves = np.tile(course.moves.first[last], (problem.horizon, 1))
+    moves = np.tile(course.moves.first[last], (step.max(initial=0) + 1, 1))
     services = np.zeros_like(moves)
-    times = np.tile(traffic.ends, (problem.horizon + 1, 1))
     moves[step, log.car], services[step, log.car] = log.road, log.service
-    times[step, log.car] = log.time
-    return Journeys(moves, services, times)
+    return _timed(course, moves, services)
 
 
 def by_batch(course: Course, policy: Policy, streams: Streams) -> Journeys:
-    shape = (policy.problem.horizon, len(streams))
-    moves, services = np.empty(shape, np.intp), np.empty(shape, np.intp)
-    times = np.zeros((shape[0] + 1, shape[1]))
-    policy.walk(streams, np.empty(times.shape, np.int32), moves, services)
+    walk = policy.walk(streams, finished_states(course, policy), with_moves=True)
+    return _timed(course, walk.moves, walk.services)
+
+
+def _timed(course: Course, moves: Ints, services: Ints) -> Journeys:
+    times = np.zeros((len(moves) + 1, moves.shape[1]))
     for k, row in enumerate(moves):
         times[k + 1] = times[k] + course.time[row]
     return Journeys(moves, services, times)

@@ -62,7 +62,9 @@ class Planner:
         reward: Reward,
         start: Floats,
     ) -> Policy:
-        problem = self.recipe.problem(situation, advice, reward, start, self.services_of(policy))
+        wheres = ["target", *(f"services.{name}" for name in self.services_of(policy))]
+        advice = {where: advice[where] for where in wheres}
+        problem = self.recipe.problem(situation, situation.course, advice, reward, start)
         return make_policy(policy, problem, self.unsafe, self.epsilon)
 
 

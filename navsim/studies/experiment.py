@@ -16,6 +16,7 @@ from navsim.behaviors.assembly import Perturb
 from navsim.behaviors.base import AnyBehavior, Behavior
 from navsim.behaviors.rewards import Rewards
 from navsim.control.arrays import SUM_TOLERANCE
+from navsim.control.problem import ARRIVAL
 from navsim.control.registry import ONLY, POLICIES
 from navsim.errors import suggest
 from navsim.roads.places import NodeId, Place
@@ -32,8 +33,10 @@ def _is_whole(value: Any, least: int) -> bool:
 
 
 def _horizon(value: Any) -> Any:
-    if value != "auto" and not _is_whole(value, 1):
-        raise ValueError(f'{value!r} is no horizon. Give "auto", or a number of steps from 1.')
+    if value not in ("auto", ARRIVAL) and not _is_whole(value, 1):
+        raise ValueError(
+            f'{value!r} is no horizon. Give "arrival", "auto", or a number of steps from 1.'
+        )
     return value
 
 
@@ -107,6 +110,7 @@ class TripSettings(Settings):
     random: Count | None = None
     min_time: NonNegative | None = None
     horizon: Horizon = "auto"
+    most_moves: Count | None = None
     absorb: StrictBool | None = None
     jumps: StrictBool = False
 
@@ -120,6 +124,8 @@ class TripSettings(Settings):
             raise ValueError(f"give one of origin, origins, pairs and random{found}.")
         if self.destination is not None and given[0] in ("pairs", "random"):
             raise ValueError(f"{given[0]} brings its own destinations. Remove destination.")
+        if self.horizon == ARRIVAL and self.absorb is False:
+            raise ValueError('with horizon = "arrival" the destination absorbs. Remove absorb.')
         if self.min_time is not None and not self.random:
             raise ValueError("min_time is for random trips. Remove it.")
         return self
@@ -175,6 +181,7 @@ class OutputSettings(Settings):
     width: Literal["single", "double"] = "double"
     formats: list[Literal["pdf", "png", "svg"]] = ["pdf", "png"]  # noqa: RUF012 (pydantic copies)
     tables: Literal["csv", "parquet"] = "csv"
+    bound: StrictBool = False
 
 
 class Experiment(Settings):

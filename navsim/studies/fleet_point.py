@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from navsim.behaviors.assembly import advise
 from navsim.behaviors.base import Situation
 from navsim.behaviors.course import Course
+from navsim.behaviors.horizon import auto_horizon
 from navsim.behaviors.optimal import Optimal
 from navsim.behaviors.table import Table
 from navsim.control.moves import Floats
@@ -92,8 +93,9 @@ def make_scene(study: Study, point: Point, result: PointResult) -> Scene:
             situation = Situation(
                 course, study.sources, origins, notes=result.notes, warnings=result.warnings
             )
-            advice, horizon = advise(recipe, situation, None, given)
-            destinations[end] = Destination(situation, advice, recipe.reward(situation, horizon))
+            situation = replace(situation, horizon=given or auto_horizon(recipe, situation, None))
+            advice = recipe.advise(situation, recipe.behaviors())
+            destinations[end] = Destination(situation, advice, recipe.reward(situation))
 
     if not possible.all():
         pairs = Counter(

@@ -8,7 +8,7 @@ from typing import Any
 from navsim.errors import InputError, suggest
 
 # Under these tables the rest of a key is one name, even if it holds a dot.
-_NAMED_BY_USERS = ("nodes", "origins", "shares")
+_NAMED_BY_USERS = ("nodes", "once", "origins", "shares")
 _FIXED = ("sweep", "output", "study.replications")
 
 

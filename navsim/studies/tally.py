@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navsim.behaviors.course import Course
-from navsim.control.moves import Floats, Ints, log
+from navsim.control.moves import Bools, Floats, Ints, log
 from navsim.control.policy import Policy
 from navsim.simulation.lone import Journeys
 from navsim.studies.intervals import Mean, wilson
@@ -28,10 +28,11 @@ class Priced(NamedTuple):
 
 def price(policy: Policy, journeys: Journeys) -> Priced:
     priced = Priced(*np.empty((3, *journeys.moves.shape)))
-    for k, moves in enumerate(journeys.moves):
-        prices = policy.prices(k)
-        priced.kl[k] = prices.kl[policy.problem.moves.tails[moves]]
-        priced.reward[k], priced.cost[k] = prices.reward[moves], prices.cost[moves]
+    for steps in policy.problem.alike(len(journeys.moves)):
+        rows, prices = slice(steps.start, steps.stop), policy.prices(steps.start)
+        moves = journeys.moves[rows]
+        priced.kl[rows] = prices.kl[policy.problem.moves.tails[moves]]
+        priced.reward[rows], priced.cost[rows] = prices.reward[moves], prices.cost[moves]
     return priced
 
 
@@ -41,6 +42,10 @@ def measure(
     """Each car's value of the measures that `Expectations` gives exactly."""
     moves, tails, heads = journeys.moves, course.moves.tails, course.moves.heads
     values = {"cost": priced.cost.sum(0), "time": journeys.times[-1]}
+    problem = policy.problem
+    if problem.until_arrival and policy.arrival < 1:
+        may_arrive = course.paths.leading_to(problem.ends, policy.pmf(0) > 0)
+        values["cost"][~may_arrive[heads[moves[-1]]]] = np.inf
     if course.destination is not None:
         values["arrival"] = course.arrived[heads[moves[-1]]]
     if not np.isnan(course.length).any():
@@ -63,9 +68,9 @@ class Tally:
         self._kept: dict[str, list[Floats]] = defaultdict(list)
         count = len(policy.problem.services) if policy.follows_services else 0
         self.move_use = np.zeros(len(course.moves))
-        self.service_by_step = np.zeros((policy.problem.horizon, count))
+        self.service_by_step = np.zeros((policy.problem.most_moves, count))
         self.service_by_state = np.zeros((course.state_count, count))
-        self.routes = RouteCounts(routes)
+        self.routes = RouteCounts(routes, course.absorbed[course.moves.tails])
 
     def add(self, journeys: Journeys, values: dict[str, Floats]) -> None:
         for name, each in values.items():
@@ -103,15 +108,16 @@ class Tally:
 class RouteCounts:
     """The commonest routes of the first chunk, counted exactly over every chunk."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(self, most: int, at_rest: Bools) -> None:
+        self._most, self._at_rest = most, at_rest
         self._hashes = np.empty(0, np.uint64)
 
     def add(self, moves: Ints) -> None:
         hashes = np.zeros(moves.shape[1], np.uint64)
         for row in moves:
-            hashes = (hashes + row.astype(np.uint64)) * _HASH_MULTIPLIER
-            hashes ^= hashes >> np.uint64(29)
+            longer = (hashes + row.astype(np.uint64) + np.uint64(1)) * _HASH_MULTIPLIER
+            # How long a car waits for the last of its chunk is no part of its route.
+            hashes = np.where(self._at_rest[row], hashes, longer ^ (longer >> np.uint64(29)))
         if not len(self._hashes):
             distinct, firsts, counts = np.unique(hashes, return_index=True, return_counts=True)
             # More than are shown, since later chunks may change the order.
@@ -128,6 +134,6 @@ class RouteCounts:
         order = np.argsort(-self._counts, kind="stable")[: self._most]
         moves, problem = self._moves[:, order], policy.problem
         log_chance = log(problem.start[problem.moves.tails[moves[0]]])
-        for k, row in enumerate(moves):
-            log_chance += policy.log_pmf(k)[row]
+        for steps in problem.alike(len(moves)):
+            log_chance += policy.log_pmf(steps.start)[moves[steps.start : steps.stop]].sum(0)
         return moves, self._counts[order], np.exp(log_chance)

@@ -2,25 +2,26 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from navsim.behaviors.assembly import advise
 from navsim.behaviors.base import Situation
 from navsim.behaviors.course import Course
+from navsim.behaviors.horizon import auto_horizon
 from navsim.control.compiled import map_in_parallel
 from navsim.control.policy import Policy
-from navsim.control.problem import Problem
+from navsim.control.problem import ARRIVAL, Problem
 from navsim.control.registry import make_policy
 from navsim.control.sampling import car_streams
-from navsim.errors import InputError
+from navsim.errors import InputError, some
 from navsim.memory import require_memory
 from navsim.simulation.lone import SAMPLERS
+from navsim.studies.dawdling import tell_of_low_arrival
 from navsim.studies.exact import Expectations
 from navsim.studies.intervals import Mean, with_interval
 from navsim.studies.maps import NO_MAP
-from navsim.studies.overview import LOW_ARRIVAL
 from navsim.studies.rows import PointResult, Rows
 from navsim.studies.study import BYTES_PER_ROW, Point, Study
 from navsim.studies.tally import Tally, measure, price
@@ -39,6 +40,10 @@ def set_up(study: Study, point: Point) -> tuple[Situation, Problem]:
     )
     assert settings is not None
     absorb = roadmap.format != NO_MAP if settings.absorb is None else settings.absorb
+    if settings.horizon == ARRIVAL:
+        absorb = True
+        if trip.destination is None:
+            raise InputError('horizon = "arrival" needs a destination. Add trip.destination.')
     if absorb and trip.destination is None:
         raise InputError("trip.destination is missing. Add it, or set trip.absorb = false.")
     if absorb and trip.origins == (trip.destination,):
@@ -58,11 +63,21 @@ def set_up(study: Study, point: Point) -> tuple[Situation, Problem]:
         )
 
     situation = Situation(course, study.sources, origins)
-    given = None if settings.horizon == "auto" else settings.horizon
-    advice, horizon = advise(recipe, situation, chances, given)
+    if settings.horizon == ARRIVAL and (stepped := recipe.by_step(situation)):
+        raise InputError(
+            f'{some(stepped)} changes by step, but with horizon = "arrival" every step is alike. '
+            "Give the same for all steps, or set horizon to a number."
+        )
+    horizon = settings.horizon
+    if horizon == "auto":
+        horizon = auto_horizon(recipe, situation, chances)
+    situation = replace(situation, horizon=horizon)
+    advice, driven = recipe.advise(situation, recipe.behaviors()), recipe.driven(course)
     start = np.bincount(origins, chances, course.state_count).astype(float)
-    reward = recipe.reward(situation, horizon)
-    return situation, recipe.problem(situation, advice, reward, start, recipe.offered)
+    reward = recipe.reward(situation)
+    problem = recipe.problem(situation, driven, advice, reward, start, settings.most_moves)
+    problem.require_well_posed()
+    return replace(situation, course=driven), problem
 
 
 def run_trip_point(study: Study, point: Point) -> PointResult:
@@ -81,16 +96,17 @@ class _TripPoint:
         self.tables = TripTables(self.course, self.problem)
 
     def run(self) -> PointResult:
-        variant, settings = self.variant, self.settings
-        names = self.experiment.policies()
-        moves = settings.car_count * self.problem.horizon * len(names)
-        moves *= self.study.logged_points(self.experiment)
-        require_memory(
-            moves * BYTES_PER_ROW / 2,  # as cars tend to arrive long before the horizon
-            f"A log of up to {moves:,} moves",
-            "Set study.log = false, or use fewer cars.",
-        )
-        policies = {n: make_policy(n, self.problem, variant.unsafe, variant.epsilon) for n in names}
+        settings, failed = self.settings, {}
+        policies = {}
+        for name in self.experiment.policies():
+            try:
+                policies[name] = self._solve(name)
+            except (InputError, ArithmeticError) as error:
+                failed[name] = error
+        if not policies or (failed and len(self.study.points) == 1):
+            raise next(iter(failed.values()))
+        names = list(policies)
+        self._require_room_for_log(policies)
         tallies, differences = self._sample(policies)
         expect = partial(Expectations, self.course, visits=self.visits, details=settings.details)
         expectations = map_in_parallel(
@@ -109,8 +125,34 @@ class _TripPoint:
                 "differences", columns | with_interval("mc_difference", difference.interval())
             )
         if settings.details:
-            self.tables.add_inputs(self.rows)
-        return PointResult(self.rows.tables(), self.situation.notes, self.situation.warnings)
+            self.tables.add_inputs(self.rows, self.experiment.reward.paid_once(self.course.roadmap))
+        situation, trip = self.situation, self.experiment.trip
+        assert trip is not None
+        tell_of_low_arrival(
+            situation,
+            self.problem,
+            {name: measures.get("arrival", 1.0) for name, measures in exact.items()},
+            automatic=trip.horizon == "auto",
+            by_step=bool(self.study.recipe(self.point).by_step(situation)),
+        )
+        errors = {name: str(error) for name, error in failed.items()}
+        return PointResult(self.rows.tables(), situation.notes, situation.warnings, errors)
+
+    def _solve(self, name: str) -> Policy:
+        return make_policy(name, self.problem, self.variant.unsafe, self.variant.epsilon)
+
+    def _require_room_for_log(self, policies: dict[str, Policy]) -> None:
+        logged = self.settings.car_count * self.study.logged_points(self.experiment)
+        # Cars tend to arrive long before a horizon.
+        moves = len(policies) * self.problem.steps / 2
+        if logged and self.problem.until_arrival:
+            limit = self.problem.most_moves
+            moves = sum(min(float(policy.visits.sum()), limit) for policy in policies.values())
+        require_memory(
+            logged * moves * BYTES_PER_ROW,
+            f"A log of some {logged * moves:,.0f} moves",
+            "Set study.log = false, or use fewer cars.",
+        )
 
     def _sample(
         self, policies: dict[str, Policy]
@@ -122,7 +164,10 @@ class _TripPoint:
         }
         differences: dict[tuple[str, str], Mean] = defaultdict(Mean)
         logged = settings.logs(self.point.number)
-        chunk = max(_MOVES_PER_CHUNK // self.problem.horizon, 1000)
+        chunk = max(_MOVES_PER_CHUNK // self.problem.steps, 1000)
+        if self.problem.until_arrival:
+            # Few trips come near the limit.
+            chunk = max(5 * _MOVES_PER_CHUNK // self.problem.most_moves, 1)
         for first in range(0, settings.car_count, chunk):
             cars = range(first, min(first + chunk, settings.car_count))
             streams, reference = car_streams(self.study.seed(self.point), cars), None
@@ -155,7 +200,7 @@ class _TripPoint:
             if tally.cars:
                 row |= with_interval(f"mc_{what}", tally.interval(what))
         row |= {
-            "horizon": self.problem.horizon,
+            "horizon": math.inf if self.problem.until_arrival else self.problem.steps,
             "cars": tally.cars,
             "sampler": self.settings.sampler,
         }
@@ -166,16 +211,12 @@ class _TripPoint:
             row["not_arrived"] = tally.cars - tally.successes["arrival"]
         if hasattr(policy, "gap"):
             row["gap"] = policy.gap
-        rows.add("summary", row)
-
-        assert self.experiment.trip is not None
-        if expected.measures.get("arrival", 1.0) < LOW_ARRIVAL:
-            # With no figure in it, so that a study says it once for all its points.
-            low = f"{name} arrives within the horizon with a chance under {LOW_ARRIVAL}."
-            if self.experiment.trip.horizon == "auto":
+        if self.problem.until_arrival and tally.cars:
+            row["most_moves"] = self.problem.most_moves
+            if row["not_arrived"]:
                 self.situation.warnings.append(
-                    f"{low} Cars may be circling a positive reward, or putting off a penalty "
-                    "until the steps run out. Set trip.horizon, or charge reward.per_second."
+                    f"Some sampled cars of {name} were stopped after {row['most_moves']:,} moves "
+                    "(trip.most_moves). Sampled means lack the rest of their trips; exact values "
+                    "do not."
                 )
-            elif self.course.absorb:
-                self.situation.notes.append(f"{low} A longer trip.horizon may help.")
+        rows.add("summary", row)

@@ -77,11 +77,15 @@ class TripTables:
             self._add_routes(rows, policy, tally)
             self._add_distributions(rows, tally)
 
-    def add_inputs(self, rows: Rows) -> None:
+    def add_inputs(self, rows: Rows, once: dict[int, float]) -> None:
         """The rewards on nodes and, on a small map, the pmfs, at step 1."""
         problem, n = self._problem, len(self._nodes)
         rewards = problem.reward.states[0][:n]
-        rows.add("rewards", {"node": self._nodes[rewards != 0], "reward": rewards[rewards != 0]})
+        paid = np.flatnonzero(rewards)
+        rows.add("rewards", {"node": self._nodes[paid], "reward": rewards[paid], "once": False})
+        if once:
+            values = np.array(list(once.values()))
+            rows.add("rewards", {"node": self._nodes[list(once)], "reward": values, "once": True})
         if n <= MOST_NODES_WITH_PMFS:
             behaviors = zip(
                 ["", *self._services], [problem.target[0], *problem.advice(0)], strict=True
@@ -97,7 +101,8 @@ class TripTables:
     ) -> None:
         count = int((~self._course.absorbed[states[:-1]]).sum())
         services, options, chances = [], [], []
-        for k, state in enumerate(states[:count]):
+        for made, state in enumerate(states[:count]):
+            k = self._problem.step_index(made + 1)
             out = self._course.moves.out_of(state)
             options.append(np.arange(out.start, out.stop))
             pmfs, pick = policy.pmfs_by_pick(k), policy.picks(k)[state]
@@ -105,7 +110,7 @@ class TripTables:
             giving = weights[:, None] * [[pmf[move] for move in options[-1]] for pmf in pmfs]
             chances.append(giving.sum(0))
             # Under a mixture, the service most likely to have made this move.
-            services.append(giving[:, path[k] - out.start].argmax())
+            services.append(giving[:, path[made] - out.start].argmax())
         moves, steps = np.array(path[:count], int), np.arange(1, count + 1)
         service = self._services[services] if policy.follows_services else ""
         rows.add(
@@ -120,8 +125,8 @@ class TripTables:
             rows.add("likely_pmfs", columns)
 
     def _add_regret(self, rows: Rows, exact: Expectations) -> None:
-        steps = np.arange(1, self._problem.horizon + 1)
-        rows.add("regret_by_step", {"step": steps, "regret": exact.regret_by_step})
+        by_step = np.array(exact.regret_by_step)
+        rows.add("regret_by_step", {"step": np.arange(1, len(by_step) + 1), "regret": by_step})
         regret = self._problem.by_name(exact.regret_by_state)
         nodes = regret > NEGLIGIBLE
         rows.add("regret_by_node", {"node": self._nodes[nodes], "regret": regret[nodes]})
@@ -140,15 +145,16 @@ class TripTables:
         )
 
     def _add_service_use(self, rows: Rows, exact: Expectations, tally: Tally) -> None:
-        k, service = np.indices(exact.service_by_step.shape).reshape(2, -1)
+        shares = np.array(exact.service_by_step)
+        k, service = np.indices(shares.shape).reshape(2, -1)
         columns = {
             "step": k + 1,
             "service": self._services[service],
-            "share": exact.service_by_step.ravel(),
+            "share": shares.ravel(),
         }
         rows.add(
             "service_by_step",
-            columns | {"mc_share": _per_car(tally.service_by_step.ravel(), tally)},
+            columns | {"mc_share": _per_car(tally.service_by_step[k, service], tally)},
         )
         uses, counts = (
             np.column_stack([self._problem.by_name(column) for column in by_state.T])

@@ -263,9 +263,8 @@ def test_driving_neighbours_together_changes_no_trip(monkeypatch):
     assert np.count_nonzero(policy.problem.start) > 1
 
     def walk():
-        tables = np.empty((3, policy.problem.horizon + 1, 300), np.intp)
-        policy.walk(car_streams(1, range(300)), tables[0], tables[1, 1:], tables[2, 1:])
-        return tables[:, 1:].tolist()
+        tables = policy.walk(car_streams(1, range(300)), policy.problem.ends, with_moves=True)
+        return [table.tolist() for table in tables]
 
     plain = walk()
     monkeypatch.setattr("navsim.control.policy._MANY_STARTS", 0)
