@@ -44,7 +44,9 @@ def test_released_folders_open_and_run_again(folder):
     saved = navsim.load(folder)
     assert len(saved.summary)
     again = navsim.run(folder.with_suffix(".toml"))
-    # A later release may add tables and columns.
+    # A later release may add tables, columns and measures.
+    known = again.overview.measure.isin(saved.overview.measure)
+    again.tables["overview"] = again.overview[known].reset_index(drop=True)
     again.tables = {name: again.tables[name][list(table)] for name, table in saved.tables.items()}
     assert_same_tables(saved, again, exact=False)
     assert navsim.run(folder / "run.json").summary[list(saved.summary)].equals(again.summary)

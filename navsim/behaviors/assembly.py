@@ -1,13 +1,14 @@
 """Put a target, services and a reward together on one course."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from navsim.behaviors.base import Advice, Behavior, Situation, every_step
 from navsim.behaviors.course import Course
+from navsim.behaviors.network import Preference
 from navsim.behaviors.once import CollectingCourse
 from navsim.behaviors.rewards import Rewards
 from navsim.behaviors.table import Table
@@ -15,7 +16,9 @@ from navsim.control.arrays import require_horizon
 from navsim.control.moves import Floats, Latest
 from navsim.control.problem import Problem, Reward, Service
 from navsim.errors import InputError, some
+from navsim.roads.roadmap import RoadMap
 from navsim.settings import NonNegative, Settings
+from navsim.sources import Sources
 
 
 class Perturb(Settings):
@@ -46,29 +49,34 @@ class Recipe:
     def behaviors(self) -> dict[str, Behavior]:
         return by_place(self.target, self.services)
 
+    def preferences(self, wheres: Collection[str]) -> list[Preference]:
+        behaviors = self.behaviors().items()
+        return [p for where, b in behaviors if where in wheres for p in b.preferences(where)]
+
     def generate(self, where: str, behavior: Behavior, situation: Situation) -> Advice:
         advice = behavior.generate(replace(situation, where=where))
         if where == "target" or not self.perturb.services:
             return advice
         course = situation.course
-        shocks = self.perturb.services * self._normal(where, len(course.moves))
+        numbers = course.parallel.numbering()
+        shocks = self.perturb.services * self._normal(where, numbers.max() + 1)[numbers]
         factors = np.exp((shocks - shocks.max()).clip(min=-500))
         return Advice([course.spread(pmf * factors) for pmf in advice.pmfs])
 
     def advise(self, situation: Situation, behaviors: Mapping[str, Behavior]) -> dict[str, Advice]:
         require_horizon(situation.steps, situation.course.state_count)
         advice = {where: self.generate(where, b, situation) for where, b in behaviors.items()}
-        _require_rows(behaviors, advice, situation)
+        require_rows(behaviors, advice, situation)
         return advice
 
-    def by_step(self, situation: Situation) -> list[str]:
+    def by_step(self, roadmap: RoadMap, sources: Sources) -> list[str]:
         """The inputs that change by step."""
         stepped = [
             where
             for where, behavior in self.behaviors().items()
-            if any(part.by_step(situation) for part in behavior.parts())
+            if any(part.by_step(roadmap, sources) for part in behavior.parts())
         ]
-        return stepped + ["reward"] * self.rewards.by_step(situation)
+        return stepped + ["reward"] * self.rewards.by_step(roadmap, sources)
 
     def reward(self, situation: Situation) -> Reward:
         reward, course = self.rewards.build(situation), situation.course
@@ -112,7 +120,7 @@ class Recipe:
         return driven.problem(problem) if isinstance(driven, CollectingCourse) else problem
 
 
-def _require_rows(
+def require_rows(
     behaviors: Mapping[str, Behavior], advice: dict[str, Advice], situation: Situation
 ) -> None:
     """A table with no fallback needs a row wherever a car can be."""

@@ -1,17 +1,19 @@
 """What every kind of behavior shares: its settings, noise, and links to avoid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-import numpy as np
 from pydantic import Field, PlainValidator, SerializeAsAny
 
-from navsim.behaviors.course import Course, Taste
-from navsim.control.moves import Bools, Floats, Ints, Steps
-from navsim.control.problem import ARRIVAL, Horizon, Task, step_count
+from navsim.behaviors.diversion import divert
+from navsim.behaviors.network import Avoid, Preference
+from navsim.behaviors.situation import Situation as Situation
+from navsim.control.moves import Bools, Floats, Steps
+from navsim.control.problem import Task
 from navsim.errors import InputError, suggest
 from navsim.roads.choosing import Matches
+from navsim.roads.roadmap import RoadMap
 from navsim.settings import NonNegative, Positive, Settings, Share
 from navsim.sources import Sources
 
@@ -21,60 +23,6 @@ class Feed(Settings):
 
     interval: Annotated[Positive, Field(ge=0.1)] = 60.0
     delay: NonNegative = 0.0
-
-
-@dataclass(frozen=True)
-class Situation:
-    """All that a behavior is generated from."""
-
-    course: Course
-    sources: Sources
-    origins: Ints
-    where: str = ""  # the behavior's place in the experiment, for messages
-    horizon: Horizon = ARRIVAL
-    times: Floats | None = None  # for each move, as a live service knows them
-    barriers: Floats | None = None  # for each move, how strongly it is to be kept away from
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def steps(self) -> int:
-        return step_count(self.horizon)
-
-    @property
-    def ends(self) -> Bools | None:
-        """As a `Problem` takes them."""
-        return self.course.absorbed if self.horizon == ARRIVAL else None
-
-    def even_start(self) -> Floats:
-        """The pmf over states that makes each origin as likely as the next."""
-        return np.bincount(self.origins, minlength=self.course.state_count) / len(self.origins)
-
-    def allowed(self) -> Bools:
-        """The moves onward that cross no more barriers than the way on must."""
-        course = self.course
-        if self.barriers is None or not self.barriers.any():
-            return course.onward
-        if course.destination is None:
-            least = np.full(course.state_count, np.inf)
-            np.minimum.at(least, course.moves.tails[course.onward], self.barriers[course.onward])
-            return np.asarray(course.onward & (self.barriers == least[course.moves.tails]))
-        costs = np.where(course.onward, self.barriers, np.inf)
-        least = course.paths.distances_to(course.goals, costs)
-        crossed = costs + least[course.moves.heads]
-        fewest = (crossed == least[course.moves.tails]) | (
-            course.arrived[course.moves.tails] & (costs == 0)
-        )
-        return np.asarray(course.onward & fewest)
-
-    def costs(self, weight: str, allowed: Bools) -> Floats:
-        course = self.course
-        if course.destination is None:
-            raise InputError(f"{self.where} heads for a destination. Add trip.destination.")
-        costs = self.times
-        if costs is None:
-            costs = course.on_moves(course.roadmap.weight(weight, f"{self.where}.weight"))
-        return np.where(allowed & ~course.arrived[course.moves.tails], costs, np.inf)
 
 
 class Advice(NamedTuple):
@@ -101,6 +49,8 @@ class Behavior(Settings):
     live: Feed | None = None
 
     can_be_live: ClassVar[bool] = False
+    # Whether `pmfs` finds its own way round a closure, given the moves that are allowed.
+    plans: ClassVar[bool] = True
 
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
         """The behavior before noise. Generated ones keep to the `allowed` moves."""
@@ -113,7 +63,7 @@ class Behavior(Settings):
         """The pairs of nodes between which the behavior's own file moves."""
         return []
 
-    def by_step(self, situation: Situation) -> bool:
+    def by_step(self, roadmap: RoadMap, sources: Sources) -> bool:
         """Whether the behavior's own inputs change by step."""
         return False
 
@@ -129,35 +79,34 @@ class Behavior(Settings):
             if isinstance(value, Behavior):
                 yield from value.parts()
 
-    def tastes(self, where: str, inherited: dict[str, Any] | None = None) -> Iterator[Taste]:
-        avoid = (inherited or {}) | self.avoid
-        yield where, getattr(self, "weight", "time"), avoid
+    def preferences(self, where: str, inherited: tuple[Avoid, ...] = ()) -> Iterator[Preference]:
+        avoids = (*inherited, self.avoid) if self.avoid else inherited
+        yield Preference(where, getattr(self, "weight", "time"), avoids)
         for key, value in self:
             if isinstance(value, Behavior):
-                yield from value.tastes(f"{where}.{key}", avoid)
+                yield from value.preferences(f"{where}.{key}", avoids)
 
     def generate(self, situation: Situation) -> Advice:
-        course = situation.course
         if self.avoid:
-            barriers = course.on_moves(course.network.avoided(self.avoid))
-            if situation.barriers is not None:
-                barriers += situation.barriers
-            situation = replace(situation, barriers=barriers)
-        allowed = situation.allowed()
-        if self.avoid and situation.times is None:
+            situation = replace(situation, avoids=(*situation.avoids, self.avoid))
             self._note_if_unavoidable(situation)
-        advice = self.pmfs(situation, allowed)
+        if self.plans or not (situation.minds_closures and situation.known.closed.any()):
+            advice = self.pmfs(situation, situation.allowed)
+        else:
+            as_usual = replace(situation, minds_closures=False)
+            advice = Advice(
+                [divert(p, situation) for p in self.pmfs(as_usual, as_usual.allowed).pmfs]
+            )
         if not self.noise:
             return advice
-        anywhere = self.noise * course.spread(allowed)
+        anywhere = self.noise * situation.course.spread(situation.allowed)
         return Advice([(1 - self.noise) * pmf + anywhere for pmf in advice.pmfs])
 
     def _note_if_unavoidable(self, situation: Situation) -> None:
         course = situation.course
         if course.destination is not None:
-            clear = course.onward & ~course.network.avoided(self.avoid)[course.links]
-            hops = course.paths.distances_to(course.goals, np.where(clear, 1.0, np.inf))
-            if np.isinf(hops[situation.origins]).any():
+            clear = course.onward & (course.on_moves(course.network.avoided([self.avoid])) == 0)
+            if not course.paths.leading_to(course.arrived, clear)[situation.origins].all():
                 situation.notes.append(
                     f"{situation.where} cannot always keep off the links that it avoids, so it "
                     "takes as few as it can."

@@ -1,65 +1,17 @@
 """The moves open to a trip: the common ground of its target and services."""
 
-from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from navsim.behaviors.network import Network
+from navsim.behaviors.parallel import ParallelMoves
 from navsim.control.moves import Bools, Floats, Ints, Moves
 from navsim.control.paths import Paths
 from navsim.control.problem import Labels
-from navsim.roads.choosing import matching_links
-from navsim.roads.legal import LegalMoves
 
 NO_LINK = -1
-# A behavior's place, its weight and the links it avoids: what decides the best of parallel links.
-Taste = tuple[str, str, Mapping[str, Any]]
-
-
-class Network:
-    """A map's legal moves, less the parallel links that are best for nobody.
-
-    Parallel links nearly always come down to the fastest. Where another is best for some
-    behavior's weight, or the fastest is avoided, it stays as a move of its own.
-    """
-
-    def __init__(self, legal: LegalMoves, tastes: Iterable[Taste]) -> None:
-        self.legal, self.roadmap = legal, legal.roadmap
-        self.warnings: list[str] = []
-        self._avoided: dict[str, Bools] = {}
-        group = legal.tails * len(legal.node_of_state) + legal.heads
-        self.kept = np.zeros(len(group), bool)
-        for where, weight, avoid in [("map", "time", {}), *tastes]:
-            costs = self.roadmap.weight(weight, f"{where}.weight")[legal.links]
-            order = np.lexsort((costs, self.avoided(avoid, f"{where}.avoid")[legal.links], group))
-            self.kept[order[np.unique(group[order], return_index=True)[1]]] = True
-        self._group = group
-
-    def avoided(self, avoid: Mapping[str, Any], where: str = "avoid") -> Bools:
-        if repr(avoid) not in self._avoided:
-            self._avoided[repr(avoid)], complaints = matching_links(self.roadmap, avoid, where)
-            self.warnings += complaints
-        return self._avoided[repr(avoid)]
-
-    @cached_property
-    def spares(self) -> dict[int, list[int]]:
-        """For a kept link, the dropped parallel ones that can stand in for it in traffic."""
-        spares: dict[int, list[int]] = {}
-        legal, kinds = self.legal, np.column_stack(list(self._avoided.values()))
-        for move in np.flatnonzero(~self.kept & (legal.tails < len(self.roadmap.nodes))):
-            first = np.searchsorted(legal.tails, legal.tails[move])
-            peers = first + np.flatnonzero(self._group[first:move] == self._group[move])
-            for link in legal.links[peers[self.kept[peers]]]:
-                alike = (kinds[link] == kinds[legal.links[move]]).all()
-                if alike and legal.links[move] not in self._sometimes_banned:
-                    spares.setdefault(int(link), []).append(int(legal.links[move]))
-                    break
-        return spares
-
-    @cached_property
-    def _sometimes_banned(self) -> set[int]:
-        return {after for _, after in self.roadmap.banned_turns}
 
 
 class Course:
@@ -86,11 +38,10 @@ class Course:
         self.goals = np.flatnonzero(self.arrived)
         self.absorbed: Bools = self.arrived & absorb
 
-        driven = network.kept & legal.usable(destination) & ~self.absorbed[legal.tails]
+        driven = legal.usable(destination) & ~self.absorbed[legal.tails]
         self.can_arrive: Bools = np.ones(self.state_count, bool)
         if destination is not None:
-            hops = legal.paths.distances_to(self.goals, np.where(driven, 1.0, np.inf))
-            self.can_arrive = np.isfinite(hops)
+            self.can_arrive = legal.paths.leading_to(self.arrived, driven)
         stuck = np.ones(self.state_count, bool)
         stuck[legal.tails[driven & self.can_arrive[legal.heads]]] = False
         stays = np.flatnonzero(stuck | self.arrived)
@@ -127,6 +78,10 @@ class Course:
     @property
     def paths(self) -> Paths:
         return self.moves.paths
+
+    @cached_property
+    def parallel(self) -> ParallelMoves:
+        return ParallelMoves(self.moves, self.links, self.node_of_state, self.onward)
 
     @cached_property
     def labels(self) -> Labels:

@@ -1,6 +1,8 @@
 """`horizon = "auto"`: the fewest steps in which the target and every service arrive."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,24 +18,35 @@ LONGEST = 20_000
 _MOST_GROWTH = 4
 
 
-def auto_horizon(recipe: Recipe, situation: Situation, chances: Floats | None) -> int:
-    """For a start with these chances at the origins or, with None, for each origin alone."""
-    behaviors, quiet = recipe.behaviors(), replace(situation, notes=[], warnings=[])
+class _Start(NamedTuple):
+    states: Ints
+    chances: Floats | None
+
+
+def auto_horizon(
+    recipe: Recipe,
+    behaviors: Mapping[str, Behavior],
+    situation: Situation,
+    starts: Ints,
+    chances: Floats | None,
+) -> int:
+    """For a start in these states with these chances or, with None, for each of them alone."""
+    quiet, start = replace(situation, notes=[], warnings=[]), _Start(starts, chances)
     habits = {where: behavior.without_planning() for where, behavior in behaviors.items()}
     advice = recipe.advise(quiet, habits)
     for given in advice.values():
         if len(given.pmfs) > 1:
             return len(given.pmfs)
-    needs = {where: _steps_needed(where, given, quiet, chances) for where, given in advice.items()}
+    needs = {where: _steps_needed(where, given, quiet, start) for where, given in advice.items()}
     planners = {w: behavior for w, behavior in behaviors.items() if behavior != habits[w]}
     least = max((steps for where, steps in needs.items() if where not in planners), default=1)
     if not planners:
         return least
 
-    by_step = any(part.by_step(quiet) for planner in planners.values() for part in planner.parts())
+    by_step = not planners.keys().isdisjoint(recipe.by_step(quiet.course.roadmap, quiet.sources))
     horizon = least if by_step else max(needs.values())
     while True:
-        in_time = _arrive_in_time(recipe, planners, replace(quiet, horizon=horizon), chances)
+        in_time = _arrive_in_time(recipe, planners, replace(quiet, horizon=horizon), start)
         # If its inputs are the same at each step, a plan's last steps are the shorter plan.
         first = horizon if by_step else least
         if (enough := np.logical_and.reduce(list(in_time.values()))[first:]).any():
@@ -48,16 +61,15 @@ def auto_horizon(recipe: Recipe, situation: Situation, chances: Floats | None) -
         horizon += 1 if by_step else horizon // 4 + 1
 
 
-def _steps_needed(where: str, advice: Advice, situation: Situation, chances: Floats | None) -> int:
+def _steps_needed(where: str, advice: Advice, situation: Situation, start: _Start) -> int:
     course = situation.course
     if not course.absorbed.any():
         raise InputError(
             'horizon = "auto" needs a destination that absorbs. Set horizon to a number of steps.'
         )
-    start = (situation.origins, np.empty(0) if chances is None else chances)
-    steps = _steps_to_arrive(
-        *course.moves.csr, advice.pmfs[0], course.arrived.astype(float), *start
-    )
+    chances = np.empty(0) if start.chances is None else start.chances
+    arrived = course.arrived.astype(float)
+    steps = _steps_to_arrive(*course.moves.csr, advice.pmfs[0], arrived, start.states, chances)
     if not steps:
         raise InputError(
             f"{where} does not reach {course.name(course.goals[0])} with probability {LIKELY} "
@@ -67,23 +79,24 @@ def _steps_needed(where: str, advice: Advice, situation: Situation, chances: Flo
 
 
 def _arrive_in_time(
-    recipe: Recipe, planners: dict[str, Behavior], situation: Situation, chances: Floats | None
+    recipe: Recipe, planners: dict[str, Behavior], situation: Situation, start: _Start
 ) -> dict[str, Bools]:
     return {
-        where: _by_steps_left(situation, recipe.generate(where, b, situation).pmfs, chances)
-        >= LIKELY
+        where: _by_steps_left(situation, recipe.generate(where, b, situation).pmfs, start) >= LIKELY
         for where, b in planners.items()
     }
 
 
-def _by_steps_left(situation: Situation, pmfs: Steps, chances: Floats | None) -> Floats:
+def _by_steps_left(situation: Situation, pmfs: Steps, start: _Start) -> Floats:
     """(N + 1,): the chance of arriving by the last 0, 1, ... of the pmfs."""
     moves, arrives = situation.course.moves, situation.course.arrived.astype(float)
-    rows = [arrives[situation.origins]]
+    rows = [arrives[start.states]]
     for pmf in reversed(pmfs):
         arrives = moves.expect(pmf, arrives[moves.heads])
-        rows.append(arrives[situation.origins])
-    return np.asarray(np.min(rows, axis=1) if chances is None else np.dot(rows, chances))
+        rows.append(arrives[start.states])
+    return np.asarray(
+        np.min(rows, axis=1) if start.chances is None else np.dot(rows, start.chances)
+    )
 
 
 @compiled

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -25,6 +26,7 @@ class Trips(Behavior, TableOptions):
     smoothing: NonNegative = 1.0
     fallback: AnyBehavior = Field(default_factory=lambda: Shortest(kind="shortest", noise=0.1))
     arriving_only: bool = False
+    plans: ClassVar[bool] = False
 
     def load(self, sources: Sources) -> PastTrips:
         return sources.read(read_trips, self.file, self.part(TableOptions))
@@ -35,7 +37,7 @@ class Trips(Behavior, TableOptions):
 
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
         course, name = situation.course, self.load(situation.sources).path.name
-        counts = self._counts(situation)
+        counts = situation.on_best_links(self._counts(situation))
         kept = np.where(allowed | ~course.on_road, counts, 0.0)
         if kept.sum() < counts.sum():
             situation.notes.append(

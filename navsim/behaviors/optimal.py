@@ -8,9 +8,10 @@ from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation, ever
 from navsim.behaviors.rewards import Rewards
 from navsim.control.loops import IllPosedError
 from navsim.control.moves import Bools
-from navsim.control.oracle import oracle
+from navsim.control.oracle import Oracle, oracle
 from navsim.control.problem import Problem, Task
 from navsim.memory import require_memory
+from navsim.roads.roadmap import RoadMap
 from navsim.sources import Sources
 
 
@@ -37,8 +38,8 @@ class Optimal(Behavior):
     def load(self, sources: Sources) -> Any:
         return self.reward.load(sources)
 
-    def by_step(self, situation: Situation) -> bool:
-        return self.reward.by_step(situation)
+    def by_step(self, roadmap: RoadMap, sources: Sources) -> bool:
+        return self.reward.by_step(roadmap, sources)
 
     def without_planning(self) -> Behavior:
         own = self.target.without_planning()
@@ -66,5 +67,6 @@ class Optimal(Behavior):
                 problem.loops.refuse(anywhere & course.can_arrive, problem.name_of)
             except IllPosedError as error:
                 raise IllPosedError(f"{where}, by its own target and reward: {error}") from None
-        best = oracle(problem)
+        # Behind a closure there may be no way that it likes, and then it follows its own target.
+        best = Oracle(problem) if situation.known.closed.any() else oracle(problem)
         return Advice([best.pmf(k) for k in range(steps)], task)

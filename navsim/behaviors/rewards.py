@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from navsim.behaviors.base import Feed, Situation
 from navsim.behaviors.once import MOST_PLACES
-from navsim.control.moves import Floats, Ints
+from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.problem import Reward
 from navsim.errors import InputError, refuse
 from navsim.files import TableOptions, read_table
@@ -155,8 +155,19 @@ class Rewards(PlaceRewards, TableOptions):
     def paid_once(self, roadmap: RoadMap) -> dict[int, float]:
         return dict(sorted((roadmap.node(n, "reward.once"), v) for n, v in self.once.items()))
 
-    def by_step(self, situation: Situation) -> bool:
-        items = self.items(situation.course.roadmap, situation.sources, "reward")
+    def forbidden_links(self, roadmap: RoadMap, sources: Sources) -> Bools:
+        """Those on which the reward is −inf at every step."""
+        forbidden = np.zeros(len(roadmap.tails), bool)
+        for on_links, places, *when in self.items(roadmap, sources, "reward"):
+            if on_links and when == [-math.inf, 1, math.inf]:
+                forbidden[places] = True
+        return forbidden
+
+    def link_sets(self) -> list[LinkReward]:
+        return [links for part in [self, *self.during] for links in part.links]
+
+    def by_step(self, roadmap: RoadMap, sources: Sources) -> bool:
+        items = self.items(roadmap, sources, "reward")
         return any((item.first, item.last) != (1, math.inf) for item in items)
 
     def build(self, situation: Situation, where: str = "reward") -> Reward:

@@ -1,11 +1,12 @@
 """Behaviors that come from shortest paths: `shortest`, `logit` and `route`."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from navsim.behaviors.base import Advice, Behavior, Situation
-from navsim.control.moves import Bools, Floats
+from navsim.control.moves import Bools, Floats, Ints
 from navsim.errors import InputError
 from navsim.roads.places import Place, locate
 from navsim.settings import Positive
@@ -30,7 +31,7 @@ class Logit(Behavior):
     can_be_live: ClassVar[bool] = True
 
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
-        course, costs = situation.course, situation.costs(self.weight, allowed)
+        course, costs = situation.course, situation.costs(self.weight, allowed, best_only=False)
         detours = course.paths.detours(course.paths.distances_to(course.goals, costs), costs)
         return Advice([course.spread(np.exp(-detours / self.scale))])
 
@@ -49,13 +50,12 @@ class Route(Behavior):
                 f"{course.name(course.goals[0])} have {len(situation.origins)}. Use another kind."
             )
         # The route is laid before any closure, so that it picks up again behind one.
-        avoided = course.on_moves(course.network.avoided(self.avoid))
-        laid_out = Situation(course, situation.sources, situation.origins, barriers=avoided)
-        route = np.array(
-            self._lay(situation, situation.costs(self.weight, laid_out.allowed())), int
-        )
+        usual = replace(situation, avoids=(self.avoid,) * bool(self.avoid), minds_closures=False)
+        route = np.array(self._lay(situation, usual.costs(self.weight, usual.allowed)), int)
         blocked = np.flatnonzero(~allowed[route])
-        route = route[blocked[-1] + 1 :] if len(blocked) else route
+        route = self._from_any_approach(
+            situation, route[blocked[-1] + 1 :] if len(blocked) else route
+        )
 
         on_route = course.arrived.copy()
         on_route[course.moves.tails[route]] = True
@@ -65,6 +65,17 @@ class Route(Behavior):
         moves = course.paths.best_moves(np.flatnonzero(on_route), costs)
         moves[route] = True
         return Advice([course.spread(moves)])
+
+    @staticmethod
+    def _from_any_approach(situation: Situation, route: Ints) -> Ints:
+        """A car that joins from the side is on the route too, unless that turn is banned."""
+        course = situation.course
+        nodes = course.node_of_state[course.moves.tails[route]]
+        once = route[np.bincount(nodes, minlength=1)[nodes] == 1]
+        leads_to = np.full(len(course.roadmap.tails), -1)
+        leads_to[course.links[once]] = course.moves.heads[once]
+        joins = situation.allowed & (course.moves.heads == leads_to[course.links])
+        return np.union1d(route, np.flatnonzero(joins))
 
     def _lay(self, situation: Situation, costs: Floats) -> list[int]:
         course, where = situation.course, f"{situation.where}.nodes"

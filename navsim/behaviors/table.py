@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,6 +12,7 @@ from navsim.control.arrays import SUM_TOLERANCE
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.errors import InputError, refuse, some
 from navsim.files import TableOptions, read_array, read_matrix, read_table
+from navsim.roads.roadmap import RoadMap
 from navsim.sources import Sources
 
 
@@ -107,6 +108,7 @@ class Table(Behavior, TableOptions):
     file: str
     index: Annotated[int, Field(strict=True, ge=0)] | None = None
     fallback: AnyBehavior | None = None
+    plans: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _avoids_nothing(self) -> Self:
@@ -122,8 +124,8 @@ class Table(Behavior, TableOptions):
         ends = np.unique(np.column_stack([table.tails, table.heads]), axis=0).tolist()
         return [(table.names[tail], table.names[head]) for tail, head in ends]
 
-    def by_step(self, situation: Situation) -> bool:
-        table = self.load(situation.sources)
+    def by_step(self, roadmap: RoadMap, sources: Sources) -> bool:
+        table = self.load(sources)
         return not table.stacked and bool(table.layers.any())
 
     def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
@@ -141,13 +143,16 @@ class Table(Behavior, TableOptions):
         else:
             layers = list(range(table.layers.max(initial=0) + 1))
         weights = [self._weights(table, layer, nodes, situation) for layer in layers]
-        if situation.barriers is not None:
+        weights = [situation.on_best_links(step) for step in weights]
+        if situation.avoids:
             weights = [step * (allowed | ~course.on_road) for step in weights]
         blanks = [course.moves.sum_out(step) == 0 for step in weights]
         if self.fallback is not None:
             spare = self.nested("fallback", situation).pmfs
+        elif situation.known.closed.any():
+            spare = [situation.fastest_way()]  # a diversion may lead where the table is blank
         else:
-            # Stands in where no car can be, and at closures, which the table cannot know of.
+            # Stands in where no car can be.
             spare = [course.spread(allowed)]
         count = max(len(weights), len(spare))
         steps = (every_step(part, count, situation.where) for part in (weights, blanks, spare))

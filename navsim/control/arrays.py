@@ -96,21 +96,27 @@ def require_horizon(horizon: int, states: int, bytes_per_state: int = 1) -> None
 
 def behavior_on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Steps]:
     """Any behavior's pmfs, with the problem widened to every move that the behavior makes."""
-    old, n = problem.moves, problem.moves.state_count
+    n, old = problem.moves.state_count, problem.moves
     given = _matrices(behavior, "behavior", problem.horizon, len(problem.states))
-    if n != len(problem.states) or np.any(np.diff(old.tails * n + old.heads) == 0):
+    # Of parallel links, a matrix means the one that the problem's own behaviors take.
+    steps = [steps.start for steps in problem.spans]
+    taken = np.any([pmf > 0 for k in steps for pmf in [problem.target[k], *problem.advice(k)]], 0)
+    pairs = old.tails * n + old.heads
+    if n != len(problem.states) or len(np.unique(pairs[taken])) < taken.sum():
         raise InputError(
             "This map has banned turns or parallel links, which a matrix over nodes cannot "
             'describe. Add the behavior as a service of kind "table", and use navsim.only.'
         )
+    order = np.lexsort((~taken, pairs))
+    meant = order[np.unique(pairs[order], return_index=True)[1]]
     if problem.until_arrival:
         given = [_staying_at(problem.ends, given[0])]
     allowed = sparse.coo_array((np.ones(len(old)), (old.tails, old.heads)), shape=(n, n))
     moves = _support([allowed, *given], n)
-    places = _places(moves, old.tails, old.heads)
+    places = _places(moves, old.tails[meant], old.heads[meant])
 
     def widen(steps: Steps) -> Steps:
-        return _each(steps, lambda _, values: np.bincount(places, values, len(moves)))
+        return _each(steps, lambda _, values: np.bincount(places, values[meant], len(moves)))
 
     on_moves = problem.reward.moves
     widened = Problem(

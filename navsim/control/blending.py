@@ -114,6 +114,10 @@ class Blend(Mixing):
                     f"{self.problem.name_of(failed[0])!r}: the gap is {gaps[failed[0]]:.3g}."
                 )
 
+    @property
+    def stuck(self) -> Bools:
+        return np.isinf(self.start_values)
+
     @cached_property
     def cost(self) -> float:
         return mean(self.problem.start, self.start_values)
@@ -132,7 +136,7 @@ def blend(problem: Problem, *, unsafe: Iterable[Hashable] = (), epsilon: float =
     policy = Blend(problem, Safety(problem, unsafe, epsilon))
     if policy.cost == math.inf:
         # Where no mixture is finite no single service is, so select's explanation holds.
-        stuck = int(np.argmax((problem.start > 0) & np.isinf(policy.start_values)))
+        stuck = int(np.argmax((problem.start > 0) & policy.stuck))
         Selection(problem, policy.safety).explain_dead_end(stuck)
     return policy
 

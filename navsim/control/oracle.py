@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from navsim.control.compiled import compiled
-from navsim.control.moves import Floats, Ints
+from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.policy import Lookup, Policy
 from navsim.control.problem import Problem
 
@@ -15,6 +15,10 @@ class Oracle(Policy):
     @cached_property
     def cost(self) -> float:
         return self.best.cost()
+
+    @property
+    def stuck(self) -> Bools:
+        return self.best.stuck
 
     def pmf(self, k: int) -> Floats:
         return _normalised(self.problem.moves.csr[0], self.log_pmf(k))

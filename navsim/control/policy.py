@@ -110,6 +110,11 @@ class Policy(ABC):
             values = prices.kl + moves.expect(prices.pmf, values[moves.heads] - prices.reward)
         return mean(problem.start, values)
 
+    @property
+    def stuck(self) -> Bools:
+        """The states from which the policy looked for a way of finite cost, and found none."""
+        return np.zeros(self.problem.moves.state_count, bool)
+
     @cached_property
     def chain(self) -> Chain:
         if not self.problem.until_arrival:

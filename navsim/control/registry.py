@@ -1,6 +1,6 @@
 """Policies by the names that experiments use."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from navsim.control.baselines import follow, myopic, only, random
 from navsim.control.blending import blend
@@ -29,3 +29,15 @@ def make_policy(
     if name in CONSTRAINED:
         return POLICIES[name](problem, unsafe=unsafe, epsilon=epsilon)
     return POLICIES[name](problem)
+
+
+def heeds_reward(policy: str) -> bool:
+    """Whether the policy's moves can depend on the reward, and on more than one behavior."""
+    return policy != "target" and not policy.startswith(ONLY)
+
+
+def services_of(policy: str, offered: Sequence[str]) -> Sequence[str]:
+    """The services that a car with this policy consults."""
+    if policy.startswith(ONLY):
+        return [policy.removeprefix(ONLY)]
+    return offered if heeds_reward(policy) else []

@@ -12,7 +12,7 @@ from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound, task_bound
 from navsim.control.compiled import compiled, in_parallel, threads_for
 from navsim.control.iteration import STEPS_BETWEEN, choices_that_arrive, policy_iteration
-from navsim.control.moves import Floats, Ints, mean
+from navsim.control.moves import Bools, Floats, Ints, mean
 from navsim.control.policy import Policy
 from navsim.control.problem import LANES, Problem
 from navsim.control.safety import Safety
@@ -76,6 +76,10 @@ class Selection(Choosing):
     def _back(self, steps: range, ahead: Floats) -> Floats:
         costs, choices = self.safety.costs(steps.start), self.table[steps.start : steps.stop]
         return choose(self.problem, steps.start, costs, ahead, choices)
+
+    @property
+    def stuck(self) -> Bools:
+        return np.isinf(self.start_values)
 
     @cached_property
     def cost(self) -> float:
@@ -180,7 +184,7 @@ def select(problem: Problem, *, unsafe: Iterable[Hashable] = (), epsilon: float 
     """
     policy = Selection(problem, Safety(problem, unsafe, epsilon))
     if policy.cost == math.inf:
-        policy.explain_dead_end(int(np.argmax((problem.start > 0) & np.isinf(policy.start_values))))
+        policy.explain_dead_end(int(np.argmax((problem.start > 0) & policy.stuck)))
     return policy
 
 

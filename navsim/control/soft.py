@@ -13,7 +13,7 @@ import numpy as np
 from navsim.control.arrays import require_horizon
 from navsim.control.compiled import compiled, in_parallel
 from navsim.control.iteration import STEPS_BETWEEN, policy_iteration
-from navsim.control.moves import Floats, Ints, Latest, log, mean
+from navsim.control.moves import Bools, Floats, Ints, Latest, log, mean
 from navsim.control.problem import Problem
 from navsim.errors import InputError
 
@@ -74,11 +74,15 @@ class SoftValues:
             )
         return np.array([self._back(0, -values), -values])
 
+    @property
+    def stuck(self) -> Bools:
+        return np.asarray(np.isinf(self._h[0]))
+
     def cost(self) -> float:
         start = self._problem.start
         cost = 0.0 - mean(start, self._h[0])
         if cost == math.inf:
-            state = int(np.argmax((start > 0) & np.isinf(self._h[0])))
+            state = int(np.argmax((start > 0) & self.stuck))
             name = repr(self._problem.name_of(state))
             if self._problem.until_arrival:
                 raise InputError(

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from navsim.errors import InputError, suggest
+from navsim.errors import InputError, refuse, suggest
 from navsim.roads.places import NodeId
 from navsim.roads.roadmap import Bools, RoadMap
 from navsim.settings import Settings
@@ -99,11 +99,24 @@ class LinkSet(Settings):
             )
         return self
 
+    def notes(self, roadmap: RoadMap, where: str) -> list[str]:
+        if len(self.where or ()) < 2:
+            return []
+        return [
+            f"{where}: `where` takes the links that match all of {', '.join(self.where or ())} "
+            f"({self.links(roadmap, where).sum():,} of them). For any, give each its own entry."
+        ]
+
     def links(self, roadmap: RoadMap, where: str) -> Bools:
         if self.where:
-            links, complaints = matching_links(roadmap, self.where, where)
-            if complaints:
-                raise InputError("\n".join(complaints))
+            found = [matching_links(roadmap, {k: v}, where) for k, v in self.where.items()]
+            refuse([complaint for _, complaints in found for complaint in complaints])
+            links: Bools = np.logical_and.reduce([links for links, _ in found])
+            if not links.any():
+                raise InputError(
+                    f"{where}: no link matches all of {self.where}. To take the links that match "
+                    "any, give each key an entry of its own."
+                )
             return links
         links = links_between(roadmap, self.tail, self.head, where)
         if self.both_ways:

@@ -1,97 +1,78 @@
-"""One run of a fleet: roads, incidents and news around the SimPy loop."""
+"""What goes into one run of a fleet, and what comes out."""
 
-import heapq
+import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from navsim.behaviors.course import Network
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.sampling import Streams
-from navsim.simulation.incidents import Conditions, Incident
-from navsim.simulation.loop import Cars, Log, Status, Traffic
-from navsim.simulation.navigation import DECISION_COLUMNS, Destination, Navigator, Planner
-from navsim.simulation.road import Road
+from navsim.simulation.incidents import Incident
+from navsim.simulation.planning import Planner
+
+DECISION_COLUMNS = ("kl", "reward", "cost", "regret")
 
 
-class Outcome(NamedTuple):
-    log: Log
-    step: Ints  # for each row of the log, from 0
-    left: Floats  # for each row, when the car left the road; NaN if it did not
-    decisions: Floats | None  # for each row, DECISION_COLUMNS
-    status: Ints
-    ends: Floats
-    gridlocks: list[tuple[float, list[int]]]
-    solutions: int
-    warnings: list[str]
-    clock: float  # when the run stopped
+class Status(enum.IntEnum):
+    UNFINISHED = 0  # the clock stopped first
+    ARRIVED = 1
+    OUT_OF_STEPS = 2
+    STRANDED = 3  # waiting for a way that will never open
+    NO_ROUTE = 4
 
 
-@dataclass(frozen=True)
-class Scene:
-    """All that runs have in common, whatever the cars follow."""
+class Trips(NamedTuple):
+    """For each car, by its number."""
 
-    network: Network
-    capacity: Floats
-    storage: Floats | None
-    incidents: Sequence[Incident]
-    planner: Planner
-    destinations: dict[int, Destination]
-    # For each car, in order of departure:
     depart: Floats
     origin: Ints
     destination: Ints
     possible: Bools
     streams: Streams
 
-    def roads(self) -> list[Road]:
-        storage = np.full(len(self.capacity), np.inf) if self.storage is None else self.storage
-        columns = (self.network.roadmap.time, 3600 / self.capacity, storage)
-        roads = [Road(i, *row) for i, row in enumerate(np.column_stack(columns).tolist())]
-        for link, spares in self.network.spares.items():
-            roads[link].spares, roads[link].guarded = [roads[spare] for spare in spares], True
-        if self.storage is not None:
-            for road in roads:
-                road.add_gate()
-        return roads
 
-    def run(
-        self, follows: Sequence[str], *, most_steps: int, until: float, logging: bool
-    ) -> Outcome:
-        roads = self.roads()
-        conditions = Conditions(self.incidents, self.network.legal, roads)
-        navigator = Navigator(self.planner, self.destinations, roads, conditions, logging=logging)
-        trips = zip(follows, self.destination.tolist(), self.possible.tolist(), strict=True)
-        guides = [navigator.guide(name, end) if possible else None for name, end, possible in trips]
-        traffic = Traffic(Cars(self.depart, self.origin, guides, self.streams), most_steps)
-        changes = heapq.merge(
-            conditions.changes(traffic, navigator.on_incident),
-            navigator.news.changes(navigator.on_news),
-            key=lambda change: change[0],
-        )
-        log = traffic.run(changes, last_incident=max(conditions.times, default=0.0), until=until)
+@dataclass(frozen=True)
+class Scenario:
+    """All that runs have in common, whatever the cars follow."""
 
-        decisions = None
-        if navigator.decisions is not None:
-            decisions = np.array(navigator.decisions).reshape(-1, len(DECISION_COLUMNS))
-        ends, status = np.array(traffic.ends), np.array(traffic.status, int)
-        step, left = _steps_and_exits(log, ends, traffic.pulled_over)
-        clock = until if Status.UNFINISHED in status else float(np.nanmax(left, initial=0.0))
-        facts = (traffic.gridlocks, navigator.solutions, navigator.warnings, clock)
-        return Outcome(log, step, left, decisions, status, ends, *facts)
+    planner: Planner
+    capacity: Floats
+    storage: Floats  # infinite where it sets no limit
+    incidents: Sequence[Incident]
+    trips: Trips
+    most_moves: int | None  # None leaves it to the planner
+    until: float
 
 
-def _steps_and_exits(
-    log: Log, ends: Floats, pulled_over: dict[tuple[int, int], float]
-) -> tuple[Ints, Floats]:
-    order, step, last_rows = log.by_car()
-    left = np.empty(len(order))
-    left[order[:-1]] = log.time[order[1:]]
-    left[last_rows] = ends[log.car[last_rows]]
-    firsts = np.searchsorted(log.car[order], np.arange(len(ends)))
-    for (car, steps_made), time in pulled_over.items():
-        if steps_made:
-            left[order[firsts[car] + steps_made - 1]] = time
-    return step, left
+class Log(NamedTuple):
+    """A row for each move, in order of time."""
+
+    car: Ints
+    link: Ints
+    service: Ints
+    time: Floats
+    left: Floats  # NaN if the car is still on the link
+
+    def steps(self) -> Ints:
+        """Each row's place among the moves of its car, from 0."""
+        order, made = np.argsort(self.car, kind="stable"), np.bincount(self.car)
+        step = np.empty(len(order), int)
+        step[order] = np.arange(len(order)) - np.repeat(np.cumsum(made) - made, made)
+        return step
+
+
+class Outcome(NamedTuple):
+    trips: Trips
+    log: Log
+    decisions: Floats  # DECISION_COLUMNS for each row of the log, or no rows if it is off
+    status: Ints
+    ends: Floats
+    costs: Floats
+    held_back: Bools  # the car waited rather than take a forbidden or unsafe move
+    made_do: Bools  # the car drove on where its policy had no finite cost
+    gridlocks: list[tuple[float, list[int]]]
+    solutions: int
+    caveats: list[str]
+    clock: float  # when the run stopped

@@ -1,20 +1,19 @@
 """Incidents on a schedule, and the state of the roads that follows from them."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Annotated, Self
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from navsim.control.moves import Ints
 from navsim.roads.choosing import LinkSet
-from navsim.roads.legal import LegalMoves
 from navsim.roads.places import NodeId
 from navsim.roads.roadmap import RoadMap
-from navsim.settings import NonNegative, Number, Positive
-from navsim.simulation.loop import Change, Traffic
+from navsim.settings import Number, Positive, Time
+from navsim.simulation.clock import INCIDENTS, Clock, tick
 from navsim.simulation.road import Road
 
 
@@ -22,8 +21,8 @@ class Incident(LinkSet):
     """From `start` until `end`, on the links named, or on all links into `node`."""
 
     node: NodeId | None = None
-    start: NonNegative = 0.0
-    end: NonNegative | None = None
+    start: Time = 0.0
+    end: Time | None = None
     closed: StrictBool | None = None
     capacity_factor: Annotated[Positive, Field(le=1)] | None = None
     time_factor: Annotated[Number, Field(ge=1)] | None = None
@@ -52,52 +51,102 @@ class Incident(LinkSet):
             return np.flatnonzero(roadmap.heads == roadmap.node(self.node, where))
         return np.flatnonzero(self.links(roadmap, where))
 
+    @property
+    def times(self) -> list[float]:
+        """When it changes the roads."""
+        return [tick(time) for time in (self.start, self.end) if time is not None]
+
     def active(self, time: float) -> bool:
-        return self.start <= time < (math.inf if self.end is None else self.end)
+        start, end, *_ = *self.times, math.inf
+        return start <= time < end
+
+
+class Effect(NamedTuple):
+    """Of all the incidents on a link. Their factors multiply, and their rewards add up."""
+
+    time_factor: float = 1.0
+    capacity_factor: float = 1.0
+    closed: bool = False
+    reward: float = 0.0
+
+    def with_(self, incident: Incident) -> "Effect":
+        return Effect(
+            self.time_factor * (incident.time_factor or 1.0),
+            self.capacity_factor * (incident.capacity_factor or 1.0),
+            self.closed or bool(incident.closed),
+            self.reward + (incident.reward or 0.0),
+        )
+
+
+class Schedule:
+    """Incidents, and what they do to the roads at any time."""
+
+    def __init__(self, roadmap: RoadMap) -> None:
+        self._roadmap = roadmap
+        self._incidents: list[tuple[Incident, list[int]]] = []
+
+    def add(self, incident: Incident) -> None:
+        where = f"incidents[{len(self._incidents) + 1}]"
+        self._incidents.append((incident, incident.link_indices(self._roadmap, where).tolist()))
+
+    @property
+    def incidents(self) -> list[Incident]:
+        return [incident for incident, _ in self._incidents]
+
+    @property
+    def times(self) -> list[float]:
+        return sorted({time for incident in self.incidents for time in incident.times})
+
+    def effects(self, time: float) -> dict[int, Effect]:
+        effects: dict[int, Effect] = defaultdict(Effect)
+        for incident, links in self._incidents:
+            for link in links if incident.active(time) else ():
+                effects[link] = effects[link].with_(incident)
+        return dict(effects)
+
+    def closed_for_good(self, now: float) -> frozenset[int]:
+        times = [now, *(time for time in self.times if time > now)]
+        return frozenset.intersection(*(closed_links(self.effects(time)) for time in times))
+
+
+def closed_links(effects: dict[int, Effect]) -> frozenset[int]:
+    return frozenset(link for link, effect in effects.items() if effect.closed)
+
+
+def link_rewards(effects: dict[int, Effect]) -> frozenset[tuple[int, float]]:
+    return frozenset((link, effect.reward) for link, effect in effects.items() if effect.reward)
 
 
 class Conditions:
-    """Applies incidents to the roads. Overlapping factors multiply, and rewards add up."""
+    """Keeps the roads as the incidents have them, and announces each change."""
 
-    def __init__(self, incidents: Sequence[Incident], legal: LegalMoves, roads: list[Road]) -> None:
-        self._legal, self._roads = legal, roads
-        self._incidents = [
-            (incident, incident.link_indices(legal.roadmap, f"incidents[{i}]").tolist())
-            for i, incident in enumerate(incidents, start=1)
-        ]
-        self.times = sorted({t for i in incidents for t in (i.start, i.end) if t is not None})
-        self.closed: frozenset[int] = frozenset()
-        self.rewards = np.zeros(len(roads))
-        for incident, links in self._incidents:
-            for link in links:
-                roads[link].guarded = True
-                if incident.capacity_factor is not None:
-                    roads[link].add_gate()
+    def __init__(
+        self, clock: Clock, roadmap: RoadMap, roads: Sequence[Road], announce: Callable[[], None]
+    ) -> None:
+        self._clock, self._roads, self._announce = clock, roads, announce
+        self._tails = roadmap.tails.tolist()
+        self.schedule = Schedule(roadmap)
+        self._effects: dict[int, Effect] = {}
+        self.closed, self.rewards = closed_links({}), link_rewards({})
+        self._closed_from: dict[int, set[int]] = {}
 
-    def changes(self, traffic: Traffic, announce: Callable[[], None]) -> Iterator[Change]:
-        for time in self.times:
-            yield time, partial(self._apply, time, traffic, announce)
+    def add(self, incident: Incident) -> None:
+        self.schedule.add(incident)
+        for time in incident.times:
+            self._clock.at(time, INCIDENTS).callbacks.append(self._apply)
 
-    def _apply(self, time: float, traffic: Traffic, announce: Callable[[], None]) -> None:
-        self.rewards = np.zeros(len(self._roads))
-        for _, links in self._incidents:
-            for road in map(self._roads.__getitem__, links):
-                road.time, road.headway, road.closed = road.free_time, road.least_headway, False
-        for incident, links in self._incidents:
-            if incident.active(time):
-                self.rewards[links] += incident.reward or 0.0
-                for road in map(self._roads.__getitem__, links):
-                    road.time *= incident.time_factor or 1.0
-                    road.headway /= incident.capacity_factor or 1.0
-                    road.closed |= bool(incident.closed)
+    def closed_from(self, node: int) -> set[int]:
+        return self._closed_from.get(node, set())
 
-        before, legal = self.closed, self._legal
-        self.closed = frozenset(road.id for road in self._roads if road.closed)
-        traffic.closures.clear()
-        for link in sorted(self.closed):
-            self._roads[link].turn_away_waiting()
-            for state in legal.states_of(legal.roadmap.tails[link]).tolist():
-                traffic.closures[state] = traffic.closures.get(state, frozenset()) | {link}
-        announce()
-        if self.closed != before:
-            traffic.wake_parked_cars()
+    def _apply(self, _: object) -> None:
+        before, self._effects = self._effects, self.schedule.effects(self._clock.now)
+        if self._effects == before:
+            return
+        for link in before.keys() | self._effects.keys():
+            time_factor, capacity_factor, closed, _ = self._effects.get(link, Effect())
+            self._roads[link].set_conditions(time_factor, capacity_factor, closed)
+        self.closed, self.rewards = closed_links(self._effects), link_rewards(self._effects)
+        self._closed_from = {}
+        for link in self.closed:
+            self._closed_from.setdefault(self._tails[link], set()).add(link)
+        self._announce()

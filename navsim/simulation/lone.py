@@ -1,4 +1,4 @@
-"""Cars that have the roads to themselves: by the SimPy loop, or by the batch sampler.
+"""Cars that have the roads to themselves: by SimPy processes, or by the batch sampler.
 
 Both read the same random streams, so they give the same trips.
 """
@@ -7,15 +7,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import simpy
 
 from navsim.behaviors.course import Course
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.policy import Policy
 from navsim.control.sampling import Streams, draw_starts
 from navsim.memory import collector_paused
-from navsim.simulation.guide import PlanGuide, Ways
-from navsim.simulation.loop import Cars, Traffic
-from navsim.simulation.road import Road
+from navsim.simulation.news import Process
+from navsim.simulation.rule import Rule, draws
 
 
 class Journeys(NamedTuple):
@@ -35,20 +35,31 @@ def finished_states(course: Course, policy: Policy) -> Bools:
 
 @collector_paused()
 def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
-    problem, count = policy.problem, len(streams)
-    roads = [Road(move, time) for move, time in enumerate(course.time.tolist())]
-    guide = PlanGuide(policy, Ways.of(course.moves, roads, finished_states(course, policy)))
-    origins = draw_starts(problem.start, streams)
-    traffic = Traffic(Cars(np.zeros(count), origins, [guide] * count, streams), problem.most_moves)
-    log = traffic.run()
+    problem, env = policy.problem, simpy.Environment()
+    rules = [Rule(policy, k) for k in range(problem.steps)]
+    finished = finished_states(course, policy).data
+    heads, times = course.moves.heads.data, course.time.data
+    last, made = draw_starts(problem.start, streams), list[int]()
 
-    _, step, last_rows = log.by_car()
-    last = origins.copy()
-    last[log.car[last_rows]] = course.moves.heads[log.road[last_rows]]
+    def drive(car: int, state: int) -> Process:
+        for k, uniforms in zip(range(problem.most_moves), draws(streams, car), strict=False):
+            if finished[state]:
+                break
+            service, move = rules[k % len(rules)].draw(state, *uniforms)
+            made.extend((k, car, move, service))
+            yield env.timeout(times[move])
+            state = heads[move]
+        last[car] = state
+
+    for car, origin in enumerate(last.tolist()):
+        env.process(drive(car, origin))
+    env.run()
+
+    step, cars, *decisions = np.array(made, int).reshape(-1, 4).T
     # The destination's only move is to stay.
     moves = np.tile(course.moves.first[last], (step.max(initial=0) + 1, 1))
     services = np.zeros_like(moves)
-    moves[step, log.car], services[step, log.car] = log.road, log.service
+    moves[step, cars], services[step, cars] = decisions
     return _timed(course, moves, services)
 
 

@@ -2,112 +2,118 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from typing import NamedTuple
 
-import simpy
+from navsim.simulation.clock import Alarm, Clock, tick
+
+
+class _Waiting(NamedTuple):
+    answer: Alarm
+    behind: "Road | None"  # the road at whose end the car stands, unless it is beside the road
 
 
 class Road:
     """A car takes `time`, then leaves no sooner than `headway` after the car ahead."""
 
-    __slots__ = (
-        "blocked_by",
-        "blocked_since",
-        "cars",
-        "closed",
-        "due",
-        "entered",
-        "free_time",
-        "gate",
-        "gated",
-        "guarded",
-        "headway",
-        "id",
-        "least_headway",
-        "left",
-        "spares",
-        "storage",
-        "time",
-        "turns",
-        "waiting",
-    )
-
     def __init__(
-        self, id: int, time: float, headway: float = 0.0, storage: float = math.inf
+        self, clock: Clock, link: int, time: float, capacity: float, storage: float
     ) -> None:
-        self.id = id
-        self.free_time = self.time = time
-        self.least_headway = self.headway = headway
-        self.storage = storage
-        self.closed = False
-        self.spares: Sequence[Road] = ()
-        # When the last car to enter leaves, unless it is held up at the gate.
-        self.due = -math.inf
-        # Most roads need no more than `due`. On a guarded one, entry may be refused; on a gated
-        # one, a car may be held past `due`, so cars take turns to leave.
-        self.guarded = storage < math.inf
-        self.gated = False
-        self.gate = -math.inf
-        self.cars = self.entered = self.left = 0
-        self.blocked_by: Road | None = None
-        self.blocked_since = 0.0
+        self._clock, self.link, self.storage = clock, link, storage
+        self._normal_time, self._normal_capacity = time, capacity
+        self._cars: deque[tuple[Alarm, float]] = deque()  # each with when it reaches the end
+        self._next_exit = -math.inf  # the earliest that a car may leave
+        self._promised = 0  # places kept for cars that are about to enter
+        self._line: list[_Waiting] = []
+        self._roadside: list[_Waiting] = []
+        self._blocked: tuple[Road, float] | None = None  # by which road, and since when
+        self.set_conditions()
 
-    def add_gate(self) -> None:
-        self.gated = self.guarded = True
-        self.turns: dict[int, simpy.Event] = {}
-        self.waiting: deque[tuple[simpy.Event, Road | None]] = deque()
+    def set_conditions(
+        self, time_factor: float = 1.0, capacity_factor: float = 1.0, closed: bool = False
+    ) -> None:
+        self.time: float = tick(self._normal_time * time_factor)
+        self.headway: float = tick(3600 / (self._normal_capacity * capacity_factor))
+        self.closed = closed
+        self._last_exit = -math.inf  # of the last car, were nothing but this road in its way
+        for _, ready in self._cars:
+            self._last_exit = max(ready, self._last_exit + self.headway)
+        if closed:
+            for waiting in [*self._line, *self._roadside]:
+                self._answer(waiting, admitted=False)
 
-    def current_time(self, now: float) -> float:
+    @property
+    def cars(self) -> int:
+        return len(self._cars)
+
+    @property
+    def queue(self) -> int:
+        """The cars that have reached the end, and wait to leave."""
+        return sum(ready < self._clock.now for _, ready in self._cars)
+
+    @property
+    def full(self) -> bool:
+        return len(self._cars) + self._promised >= self.storage
+
+    def travel_time(self) -> float:
         """What a car that entered now could expect to take."""
-        time = max(self.time, self.due + self.least_headway - now)
-        if self.gated and self.cars:
-            # A blocked road is expected to stay so for as long again.
-            first_out = now - self.blocked_since if self.blocked_by else max(self.gate - now, 0.0)
-            time = max(time, first_out + self.cars * self.headway)
-        return time
+        now, first_exit = self._clock.now, self._next_exit
+        if self._blocked:
+            first_exit = 2 * now - self._blocked[1]  # as long again as it has been so far
+        own_exit = first_exit + len(self._cars) * self.headway
+        if self._cars:
+            own_exit = max(own_exit, self._last_exit + self.headway)
+        return max(self.time, tick(own_exit - now)) if own_exit > now else self.time
 
-    def leave(self, now: float) -> None:
-        """Let the first car out of a gated road."""
-        self.gate = now + self.headway
-        self.left += 1
-        self.cars -= 1
-        if turn := self.turns.pop(self.left, None):
-            turn.succeed()
-        if self.waiting and self.cars < self.storage:
-            self._admit(self.waiting[0])
+    def enter(self, turn: int, *, promised: bool) -> Alarm:
+        """Drive on. The event comes when the car is the first, and free to leave."""
+        self._promised -= promised
+        may_leave, ready = Alarm(self._clock, turn), self._clock.now + self.time
+        if not self._cars:
+            may_leave.set(max(ready, self._next_exit))
+        self._cars.append((may_leave, ready))
+        self._last_exit = max(ready, self._last_exit + self.headway)
+        return may_leave
 
-    def wait_for_room(self, ticket: simpy.Event, behind: "Road | None", now: float) -> list["Road"]:
-        """Queue the first car of `behind` for this full road. Return the gridlock that it closes.
+    def leave(self) -> None:
+        """Let the first car out, and the first in line in."""
+        self._cars.popleft()
+        self._next_exit = self._clock.now + self.headway
+        if self._cars:
+            may_leave, ready = self._cars[0]
+            may_leave.set(max(ready, self._next_exit))
+        if (self._line or self._roadside) and not self.full:
+            # Cars beside the road hold one place in line between them, as those of a road do.
+            if self._roadside and all(waiting.behind for waiting in self._line):
+                self._line.append(self._roadside.pop(0))
+            self._answer(self._line[0], admitted=True)
 
-        In a gridlock the first car of each road in a ring waits for the next road. They all move
-        on together, which takes no road over its storage.
+    def wait_for_room(self, turn: int, behind: "Road | None") -> Alarm:
+        """Get in line. The event gives True on admission, or False if the road closes first."""
+        waiting = _Waiting(Alarm(self._clock, turn), behind)
+        if behind is not None:
+            behind._blocked = self, self._clock.now
+        first_beside = not self._roadside and all(other.behind for other in self._line)
+        (self._line if behind or first_beside else self._roadside).append(waiting)
+        return waiting.answer
+
+    def release_gridlock(self) -> list["Road"]:
+        """If this road's first car closes a ring of waiting cars, move them all on. Return it.
+
+        Each makes room for the next, so no road goes over its storage.
         """
-        self.waiting.append((ticket, behind))
-        if behind is None:
-            return []
-        behind.blocked_by, behind.blocked_since = self, now
-        ring, ahead = [behind], self
+        ring = [self]
         # Every ring is released as it closes, so this walk ends.
-        while ahead is not behind:
-            ring.append(ahead)
-            if ahead.blocked_by is None:
-                return []
-            ahead = ahead.blocked_by
-        for road, ahead in zip(ring, [*ring[1:], behind], strict=True):
-            ahead._admit(next(entry for entry in ahead.waiting if entry[1] is road))
+        while (blocked := ring[-1]._blocked) and blocked[0] is not self:
+            ring.append(blocked[0])
+        if not blocked:
+            return []
+        for road, ahead in zip(ring, [*ring[1:], self], strict=True):
+            ahead._answer(next(w for w in ahead._line if w.behind is road), admitted=True)
         return ring
 
-    def turn_away_waiting(self) -> None:
-        while self.gated and self.waiting:
-            self._answer(self.waiting[0], admitted=False)
-
-    def _admit(self, entry: tuple[simpy.Event, "Road | None"]) -> None:
-        self.cars += 1
-        self._answer(entry, admitted=True)
-
-    def _answer(self, entry: tuple[simpy.Event, "Road | None"], *, admitted: bool) -> None:
-        self.waiting.remove(entry)
-        ticket, behind = entry
-        if behind is not None:
-            behind.blocked_by = None
-        ticket.succeed(admitted)
+    def _answer(self, waiting: _Waiting, *, admitted: bool) -> None:
+        (self._line if waiting in self._line else self._roadside).remove(waiting)
+        self._promised += admitted
+        if waiting.behind is not None:
+            waiting.behind._blocked = None
+        waiting.answer.set(self._clock.now, admitted)

@@ -21,7 +21,7 @@ from navsim.control.registry import ONLY, POLICIES
 from navsim.errors import suggest
 from navsim.roads.places import NodeId, Place
 from navsim.roads.readers import MapOptions
-from navsim.settings import Count, NonNegative, Positive, Settings, Share
+from navsim.settings import Count, NonNegative, Positive, Settings, Share, Time
 from navsim.simulation.incidents import Incident
 from navsim.studies.demand import DemandSettings
 
@@ -132,15 +132,14 @@ class TripSettings(Settings):
 
 
 class FleetSettings(DemandSettings):
-    departures: Literal["even", "poisson"] = "even"
     connected: Share | None = None
     shares: Annotated[dict[PolicyName, Share], AfterValidator(_adds_up)] | None = None
     horizon: Horizon = "auto"
     lane_capacity: Positive = 1800.0
     storage: StrictBool = False
     car_length: Positive = 7.5
-    interval: Positive = 300.0
-    until: Positive | None = None
+    interval: Annotated[Positive, Field(ge=0.001)] = 300.0
+    until: Annotated[Time, Field(gt=0)] | None = None
     most_moves: Count | None = None
 
     @model_validator(mode="after")

@@ -1,25 +1,24 @@
 """One point of a fleet experiment: make the cars, then run the traffic for each policy."""
 
-import math
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from navsim.behaviors.base import Situation
-from navsim.behaviors.course import Course
-from navsim.behaviors.horizon import auto_horizon
-from navsim.behaviors.optimal import Optimal
-from navsim.behaviors.table import Table
-from navsim.control.moves import Floats
+from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.sampling import car_streams
 from navsim.errors import InputError, some
+from navsim.roads.legal import LegalMoves
 from navsim.roads.roadmap import RoadMap
+from navsim.simulation.clock import tick
 from navsim.simulation.departures import assign, departures
-from navsim.simulation.fleet import Scene
-from navsim.simulation.navigation import Destination, Planner
+from navsim.simulation.fleet import Outcome, Scenario, Trips
+from navsim.simulation.planning import Planner
+from navsim.simulation.traffic import Traffic
 from navsim.studies.demand import load_demand
-from navsim.studies.experiment import Experiment, FleetSettings
+from navsim.studies.experiment import FleetSettings
 from navsim.studies.fleet_tables import FleetTables
 from navsim.studies.rows import PointResult, Rows
 from navsim.studies.study import Point, Study
@@ -30,96 +29,142 @@ _DEPARTURES, _RANKS = 1, 2  # tell these streams from the study's others
 
 
 def run_fleet_point(study: Study, point: Point) -> PointResult:
-    experiment = study.variants[point.combination].experiment
-    fleet, result = experiment.fleet, PointResult()
-    assert fleet is not None
-    _require_timeless(experiment, study, point)
-    scene = make_scene(study, point, result)
-    rng = np.random.default_rng([*study.seed(point), _RANKS])
-    ranks = [(rng.permutation(len(scene.depart)) + 0.5) / len(scene.depart) for _ in range(2)]
-    shares = dict(sorted((fleet.shares or {"target": 1.0}).items()))
-    others = np.array(list(shares), object)[assign(ranks[1], shares)]
-    mixed = fleet.shares is not None and fleet.connected is None
-    connected = ranks[0] < (0.0 if mixed else 1.0 if fleet.connected is None else fleet.connected)
-    runs = {
-        name: np.where(connected, np.array(name, object), others)
-        for name in ([MIXED] if mixed else experiment.policies())
-    }
-    _require_solutions(scene, {name for follows in runs.values() for name in set(follows)})
-
-    longest = max((len(d.reward.states) for d in scene.destinations.values()), default=1)
-    most_steps = fleet.most_moves or max(10 * longest, 1000)
-    until = fleet.until or float(scene.depart[-1]) + _WEEK
-    rows = Rows(point=point.number)
-    tables = FleetTables(scene, fleet, result)
-    tables.add_inputs(rows)
-    logging = experiment.study.logs(point.number)
-    outcome, clock = None, 0.0
-    for name, follows in runs.items():
-        if outcome is None or connected.any():  # else every policy has the same run
-            outcome = scene.run(
-                follows.tolist(), most_steps=most_steps, until=until, logging=logging
-            )
-        tables.add_run(rows, name, follows, connected, outcome, details=experiment.study.details)
-        clock = max(clock, outcome.clock)
-    result.warnings += [
-        f"incidents[{number}] meets no car: it lies outside the time in which they drive. Its "
-        "start and end are seconds on the same clock as the demand's."
-        for number, incident in enumerate(experiment.incidents, start=1)
-        if incident.start > clock or (incident.end is not None and incident.end < scene.depart[0])
-    ]
-    result.tables = rows.tables()
-    return result
+    fleet = FleetPoint(study, point)
+    failed: dict[str, Exception] = {}
+    outcomes: dict[str, Outcome] = {}
+    for name in fleet.runs:
+        # With no car connected, every policy has the same run.
+        key = name if fleet.connected.any() else ""
+        try:
+            outcomes = {key: outcomes.get(key) or fleet.run(name)}
+            fleet.add(name, outcomes[key])
+        except (InputError, ArithmeticError) as error:
+            if len(study.points) == 1:
+                raise
+            failed[name] = error
+    if len(failed) == len(fleet.runs):
+        raise next(iter(failed.values()))
+    return fleet.result({name: str(error) for name, error in failed.items()})
 
 
-def make_scene(study: Study, point: Point, result: PointResult) -> Scene:
-    variant, recipe = study.variants[point.combination], study.recipe(point)
-    fleet, network, roadmap = variant.experiment.fleet, variant.network, variant.network.roadmap
-    assert fleet is not None
-    flows = load_demand(fleet, roadmap, study.sources)
-    rng = np.random.default_rng([*study.seed(point), _DEPARTURES])
-    rows, depart = departures(
-        flows.cars, flows.start, flows.end, rng, poisson=fleet.departures == "poisson"
-    )
-    origin, destination = flows.origins[rows], flows.destinations[rows]
+class FleetPoint:
+    """The cars and roads of one point, a run for each policy, and their tables."""
 
-    destinations, possible = {}, np.zeros(len(rows), bool)
-    given = None if fleet.horizon == "auto" else fleet.horizon
-    for end in np.unique(destination).tolist():
-        course, cars = Course(network, end), destination == end
-        possible[cars] = course.can_arrive[origin[cars]]
-        origins = np.unique(origin[cars & possible])
-        if len(origins):
-            situation = Situation(
-                course, study.sources, origins, notes=result.notes, warnings=result.warnings
-            )
-            situation = replace(situation, horizon=given or auto_horizon(recipe, situation, None))
-            advice = recipe.advise(situation, recipe.behaviors())
-            destinations[end] = Destination(situation, advice, recipe.reward(situation))
-
-    if not possible.all():
-        pairs = Counter(
-            zip(origin[~possible].tolist(), destination[~possible].tolist(), strict=True)
+    def __init__(self, study: Study, point: Point) -> None:
+        self._study, self._point = study, point
+        self._variant = variant = study.variants[point.combination]
+        assert variant.experiment.fleet is not None
+        self._settings = fleet = variant.experiment.fleet
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._clock = 0.0
+        trips = self._trips(variant.network.legal)
+        self.connected, self.runs = self._who_follows_what(len(trips.depart))
+        # All that a car might follow at any share of connected cars, so that those stay alike.
+        planner = self._planner(trips, {*self.runs, *(fleet.shares or ())} - {MIXED})
+        capacity, storage = _capacity_and_storage(variant.network.roadmap, fleet, self._notes)
+        until = tick(fleet.until or float(trips.depart[-1]) + _WEEK)
+        incidents = variant.experiment.incidents
+        self.scenario = Scenario(
+            planner, capacity, storage, incidents, trips, fleet.most_moves, until
         )
-        names = [
-            f"{roadmap.nodes[a]!r} to {roadmap.nodes[b]!r} ({n})" for (a, b), n in pairs.items()
+        self.logging = variant.experiment.study.logs(point.number)
+        self._rows = Rows(point=point.number)
+        self._tables = FleetTables(self.scenario, fleet, self._warnings)
+        self._tables.add_incidents(self._rows, incidents)
+
+    def run(self, policy: str) -> Outcome:
+        traffic = Traffic(self.scenario, self.runs[policy].tolist(), logging=self.logging)
+        traffic.run()
+        return traffic.outcome()
+
+    def add(self, policy: str, outcome: Outcome) -> None:
+        details = self._variant.experiment.study.details
+        cars = (self.runs[policy], self.connected, outcome)
+        self._tables.add_run(self._rows, policy, *cars, details=details, logged=self.logging)
+        self._clock = max(self._clock, outcome.clock)
+
+    def result(self, failed_policies: dict[str, str]) -> PointResult:
+        planner, first = self.scenario.planner, self.scenario.trips.depart[0]
+        idle = [
+            f"incidents[{number}] meets no car: it lies outside the time in which they drive. Its "
+            "start and end are seconds on the same clock as the demand's."
+            for number, incident in enumerate(self.scenario.incidents, start=1)
+            if incident.start > self._clock or (incident.end is not None and incident.end < first)
         ]
-        result.warnings.append(
-            f"{pairs.total():,} cars have no legal way, and never leave: {some(names)}. They have "
-            'the status "no route".'
+        notes, warnings = planner.notes + self._notes, planner.warnings + self._warnings + idle
+        return PointResult(self._rows.tables(), notes, warnings, failed_policies)
+
+    def _trips(self, legal: LegalMoves) -> Trips:
+        seed, roadmap = self._study.seed(self._point), legal.roadmap
+        flows = load_demand(self._settings, roadmap, self._study.sources)
+        times = _least_times(legal, flows.origins, flows.destinations)
+        # In an order that, but for ties, owes nothing to the names of the nodes.
+        order = np.lexsort((flows.cars, flows.end, flows.start, times.round(6)))
+        rng, poisson = (
+            np.random.default_rng([*seed, _DEPARTURES]),
+            self._settings.departures == "poisson",
         )
-    if local := int((origin == destination).sum()):
-        result.notes.append(f"{local:,} cars start at their destination, and arrive in 0 s.")
-    capacity, storage = _capacity_and_storage(roadmap, fleet, result.notes)
-    planner = Planner(recipe, variant.unsafe, variant.epsilon)
-    streams = car_streams(study.seed(point), range(len(rows)))
-    roads = (network, capacity, storage, variant.experiment.incidents)
-    return Scene(*roads, planner, destinations, depart, origin, destination, possible, streams)
+        windows = (flows.cars[order], flows.start[order], flows.end[order])
+        rows, depart = departures(*windows, rng, poisson=poisson)
+        origin, destination = flows.origins[order[rows]], flows.destinations[order[rows]]
+        possible = np.isfinite(times[order[rows]])
+
+        if not possible.all():
+            pairs = Counter(zip(origin[~possible], destination[~possible], strict=True))
+            nodes = roadmap.nodes
+            names = [f"{nodes[a]!r} to {nodes[b]!r} ({n})" for (a, b), n in pairs.items()]
+            self._warnings.append(
+                f"{pairs.total():,} cars have no legal way, and never leave: {some(names)}. They "
+                'have the status "no route".'
+            )
+        if local := int((origin == destination).sum()):
+            self._notes.append(f"{local:,} cars start at their destination, and arrive in 0 s.")
+        return Trips(depart, origin, destination, possible, car_streams(seed, range(len(rows))))
+
+    def _who_follows_what(self, count: int) -> tuple[Bools, dict[str, NDArray[Any]]]:
+        """Which cars are connected, and for each run the policy of each car."""
+        fleet = self._settings
+        rng = np.random.default_rng([*self._study.seed(self._point), _RANKS])
+        ranks = [(rng.permutation(count) + 0.5) / count for _ in range(2)]
+        shares = dict(sorted((fleet.shares or {"target": 1.0}).items()))
+        others = np.array(list(shares), object)[assign(ranks[1], shares)]
+        if fleet.shares is not None and fleet.connected is None:
+            return np.zeros(count, bool), {MIXED: others}
+        connected = ranks[0] < (1.0 if fleet.connected is None else fleet.connected)
+        names = self._variant.experiment.policies()
+        return connected, {n: np.where(connected, np.array(n, object), others) for n in names}
+
+    def _planner(self, trips: Trips, policies: Collection[str]) -> Planner:
+        variant, recipe, sources = (
+            self._variant,
+            self._study.recipe(self._point),
+            self._study.sources,
+        )
+        if stepped := recipe.by_step(variant.network.roadmap, sources):
+            raise InputError(
+                f"{some(stepped)} changes by step, but in a fleet things change by the clock. Give "
+                "the same for all steps, and use [[incidents]]."
+            )
+        pairs = np.unique(
+            np.column_stack([trips.destination, trips.origin])[trips.possible], axis=0
+        )
+        origins = {int(end): pairs[pairs[:, 0] == end, 1] for end in np.unique(pairs[:, 0])}
+        limits = (self._settings.horizon, variant.unsafe, variant.epsilon)
+        return Planner(variant.network, recipe, sources, {"target", *policies}, origins, *limits)
+
+
+def _least_times(legal: LegalMoves, origins: Ints, destinations: Ints) -> Floats:
+    times = np.empty(len(origins))
+    for end in np.unique(destinations).tolist():
+        rows = destinations == end
+        times[rows] = legal.times_to(end)[origins[rows]]
+    return times
 
 
 def _capacity_and_storage(
     roadmap: RoadMap, fleet: FleetSettings, notes: list[str]
-) -> tuple[Floats, Floats | None]:
+) -> tuple[Floats, Floats]:
     capacity, lanes = roadmap.numbers("capacity"), roadmap.numbers("lanes")
     lanes = np.where(lanes > 0, lanes, np.fmax(np.round(capacity / fleet.lane_capacity), 1))
     if missing := int(np.isnan(capacity).sum()):
@@ -129,7 +174,7 @@ def _capacity_and_storage(
         )
         capacity = np.where(np.isnan(capacity), lanes * fleet.lane_capacity, capacity)
     if not fleet.storage:
-        return capacity, None
+        return capacity, np.full(len(capacity), np.inf)
     storage = roadmap.numbers("storage")
     storage = np.where(np.isnan(storage), roadmap.length * lanes / fleet.car_length, storage)
     if (bad := np.flatnonzero(~(storage >= 0))).size:
@@ -138,27 +183,3 @@ def _capacity_and_storage(
             "storage of 0 or more. Give the links one, or set storage = false."
         )
     return capacity, np.maximum(np.floor(storage + 1e-9), 1)
-
-
-def _require_timeless(experiment: Experiment, study: Study, point: Point) -> None:
-    """A horizon that recedes has no step 2, so nothing may depend on the step."""
-    roadmap = study.variants[point.combination].network.roadmap
-    parts = experiment.behavior_parts()
-    for reward in [experiment.reward, *(p.reward for p in parts if isinstance(p, Optimal))]:
-        items = reward.items(roadmap, study.sources, "reward")
-        if any((item.first, item.last) != (1, math.inf) for item in items):
-            raise InputError(
-                "In a fleet, rewards change by the clock, not by step. Use [[incidents]]."
-            )
-    for table in (part.load(study.sources) for part in parts if isinstance(part, Table)):
-        if not table.stacked and table.layers.any():
-            raise InputError(f"{table.path}: in a fleet, a table cannot change by step. Keep one.")
-
-
-def _require_solutions(scene: Scene, policies: set[str]) -> None:
-    """Refuse, before the clock starts, a policy that has no finite cost even on empty roads."""
-    for ground in scene.destinations.values():
-        for policy in sorted(policies):
-            scene.planner.solve(
-                policy, ground.situation, ground.advice, ground.reward, ground.start
-            )

@@ -1,6 +1,7 @@
 """The tables of a fleet experiment."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,11 @@ from numpy.typing import NDArray
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.problem import name_array
 from navsim.memory import require_memory
-from navsim.simulation.fleet import Outcome, Scene
-from navsim.simulation.loop import Status
-from navsim.simulation.navigation import DECISION_COLUMNS
+from navsim.simulation.fleet import DECISION_COLUMNS, Outcome, Scenario, Status
+from navsim.simulation.incidents import Incident
 from navsim.studies.experiment import FleetSettings
 from navsim.studies.results import BY_GROUP
-from navsim.studies.rows import PointResult, Rows, texts
+from navsim.studies.rows import Rows, texts
 
 STATUS_NAMES = texts([status.name.lower().replace("_", " ") for status in Status])
 _EFFECTS = ("closed", "capacity_factor", "time_factor", "reward")
@@ -23,18 +23,18 @@ _DECIMALS = 8
 
 
 class FleetTables:
-    def __init__(self, scene: Scene, fleet: FleetSettings, result: PointResult) -> None:
-        self._scene, self._interval, self._warnings = scene, fleet.interval, result.warnings
+    def __init__(self, scenario: Scenario, fleet: FleetSettings, warnings: list[str]) -> None:
+        self._planner, self._interval, self._warnings = scenario.planner, fleet.interval, warnings
         self._mixed = fleet.shares is not None
-        self._roadmap = scene.network.roadmap
+        self._roadmap = scenario.planner.network.roadmap
         self._nodes = name_array(self._roadmap.nodes)
 
     def _links(self, links: Ints) -> dict[str, Any]:
         tails, heads = self._roadmap.tails[links], self._roadmap.heads[links]
         return {"link": links, "from": self._nodes[tails], "to": self._nodes[heads]}
 
-    def add_inputs(self, rows: Rows) -> None:
-        for number, incident in enumerate(self._scene.incidents, start=1):
+    def add_incidents(self, rows: Rows, incidents: Sequence[Incident]) -> None:
+        for number, incident in enumerate(incidents, start=1):
             effects = incident.model_dump(include=set(_EFFECTS), exclude_none=True)
             columns = {"incident": number, **self._links(incident.link_indices(self._roadmap, ""))}
             columns |= {
@@ -55,8 +55,11 @@ class FleetTables:
         outcome: Outcome,
         *,
         details: bool,
+        logged: bool,
     ) -> None:
         rows, log = rows.keyed(policy=policy), outcome.log
+        # First, since it may be refused, and a run that fails must leave no rows.
+        intervals = self._link_intervals(outcome) if details and len(log.car) else {}
         cars = self._cars(follows, connected, outcome)
         rows.add("cars", cars)
         rows.add("summary", self._summary(cars, outcome))
@@ -75,28 +78,28 @@ class FleetTables:
 
         policies, group = np.unique(follows, return_inverse=True)
         services = self._service_names(policies)
-        if details and len(log.car):
-            rows.add("link_intervals", self._link_intervals(outcome))
+        if intervals:
+            rows.add("link_intervals", intervals)
             rows.add(
                 "service_by_time",
                 self._service_by_time(policies, services, group[log.car], outcome),
             )
-        if outcome.decisions is not None:
-            links = self._links(log.road)
-            columns = {"car": log.car, "step": outcome.step + 1, "time": log.time}
+        if logged:
+            links = self._links(log.link)
+            columns = {"car": log.car, "step": log.steps() + 1, "time": log.time}
             columns |= {
                 "from": links["from"],
                 "to": links["to"],
                 "service": services[group[log.car], log.service],
             }
             columns |= dict(zip(DECISION_COLUMNS, outcome.decisions.T, strict=True))
-            columns |= {"duration": outcome.left - log.time, "link": log.road}
+            columns |= {"duration": log.left - log.time, "link": log.link}
             order = np.argsort(log.car, kind="stable")
             rows.add("steps", {name: values[order] for name, values in columns.items()})
 
     def _service_names(self, policies: NDArray[Any]) -> NDArray[Any]:
         """(policies, services): what each policy's service numbers stand for."""
-        planner = self._scene.planner
+        planner = self._planner
         names = np.full((len(policies), len(planner.recipe.offered)), "", object)
         for row, policy in zip(names, policies, strict=True):
             if policy != "oracle":
@@ -104,32 +107,39 @@ class FleetTables:
         return names
 
     def _cars(self, follows: NDArray[Any], connected: Bools, outcome: Outcome) -> dict[str, Any]:
-        scene, log, count = self._scene, outcome.log, len(follows)
+        trips, log, count = outcome.trips, outcome.log, len(follows)
         arrive = np.where(outcome.status == Status.ARRIVED, outcome.ends, np.nan)
-        travel_time = (arrive - scene.depart).round(_DECIMALS) + 0.0
-        free_flow = np.bincount(log.car, self._roadmap.time[log.road], count)
+        travel_time = (arrive - trips.depart).round(_DECIMALS) + 0.0
+        free_flow = np.bincount(log.car, self._roadmap.time[log.link], count)
         return {
             "car": np.arange(count),
-            "depart": scene.depart,
+            "depart": trips.depart,
             "arrive": arrive,
             "status": STATUS_NAMES[outcome.status],
             "follows": follows,
             "connected": connected,
-            "origin": self._nodes[scene.origin],
-            "destination": self._nodes[scene.destination],
+            "origin": self._nodes[trips.origin],
+            "destination": self._nodes[trips.destination],
             "travel_time": travel_time,
-            "delay": np.maximum((arrive - scene.depart - free_flow).round(_DECIMALS), 0.0) + 0.0,
-            "distance": np.bincount(log.car, self._roadmap.length[log.road], count) * 1.0,
+            "delay": np.maximum((arrive - trips.depart - free_flow).round(_DECIMALS), 0.0) + 0.0,
+            "distance": np.bincount(log.car, self._roadmap.length[log.link], count) * 1.0,
             "moves": np.bincount(log.car, minlength=count),
+            "cost": outcome.costs,
+            "looped": self._looped(outcome),
         }
+
+    def _looped(self, outcome: Outcome) -> Bools:
+        """Whether each car has been at some junction twice."""
+        origin, log, n = outcome.trips.origin, outcome.log, len(self._nodes)
+        cars = np.arange(len(origin))
+        visits = np.sort(np.append(cars * n + origin, log.car * n + self._roadmap.heads[log.link]))
+        return np.isin(cars, visits[1:][np.diff(visits) == 0] // n)
 
     def _summary(self, cars: dict[str, Any], outcome: Outcome) -> dict[str, Any]:
         arrived, times = outcome.status == Status.ARRIVED, cars["travel_time"]
         counts = np.bincount(outcome.status, minlength=len(Status))
         groups = sorted(set(cars["follows"])) if self._mixed else []
-        regret = math.nan
-        if outcome.decisions is not None:
-            regret = _mean(outcome.decisions[:, DECISION_COLUMNS.index("regret")])
+        regret = _mean(outcome.decisions[:, DECISION_COLUMNS.index("regret")])
         return {
             "travel_time": _mean(times[arrived]),
             "delay": _mean(cars["delay"][arrived]),
@@ -140,12 +150,14 @@ class FleetTables:
             "connected_time": _mean(times[arrived & cars["connected"]]),
             "others_time": _mean(times[arrived & ~cars["connected"]]),
             "distance": _mean(cars["distance"][arrived]),
+            "cost": _mean(cars["cost"][arrived]),
             "decision_regret": regret,
             "cars": len(arrived),
             **{
                 status.name.lower(): counts[status]
                 for status in sorted(Status, key=lambda s: s != Status.ARRIVED)
             },
+            "looped": int(cars["looped"].sum()),
             "gridlocks": len(outcome.gridlocks),
             "solutions": outcome.solutions,
             "clock": outcome.clock,
@@ -153,9 +165,23 @@ class FleetTables:
         }
 
     def _warn(self, policy: str, outcome: Outcome) -> None:
-        self._warnings += outcome.warnings
+        self._warnings += [
+            f"{policy}: at times, cars looked ahead a number of steps and not until arrival. {why}"
+            for why in outcome.caveats
+        ]
+        troubles = {
+            "waited rather than risk an unsafe or forbidden move": outcome.held_back,
+            "found no way of finite cost, and took the service that strays least from the target": (
+                outcome.made_do
+            ),
+            "have an infinite cost: they entered a forbidden place, or made a move that the target "
+            "rules out": np.isinf(outcome.costs),
+        }
+        for trouble, cars in troubles.items():
+            if cars.any():
+                self._warnings.append(f"{policy}: {cars.sum():,} cars {trouble}.")
         causes = {
-            Status.STRANDED: "are stranded at closed roads",
+            Status.STRANDED: "are stranded: no way that they may take will open",
             Status.OUT_OF_STEPS: "ran out of moves (fleet.most_moves)",
             Status.UNFINISHED: "had not arrived when the clock stopped (fleet.until)",
         }
@@ -175,9 +201,9 @@ class FleetTables:
 
     def _link_intervals(self, outcome: Outcome) -> dict[str, Any]:
         log, width = outcome.log, self._interval
-        links, link = np.unique(log.road, return_inverse=True)
-        out = ~np.isnan(outcome.left)
-        left = np.where(out, outcome.left, outcome.clock)
+        links, link = np.unique(log.link, return_inverse=True)
+        out = ~np.isnan(log.left)
+        left = np.where(out, log.left, outcome.clock)
         first = int(self._bins(log.time).min())
         shape = (len(links), int(self._bins(left).max()) - first + 1)
         require_memory(
@@ -197,7 +223,7 @@ class FleetTables:
                 counts.cumsum(1) - counts
             )
 
-        ready = np.minimum(log.time + self._roadmap.time[log.road], left)
+        ready = np.minimum(log.time + self._roadmap.time[log.link], left)
         late = (left - ready).round(_DECIMALS) > 0
         queue = (
             ((seconds_after(ready, late) - seconds_after(left, late)) / width)

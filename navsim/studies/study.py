@@ -10,8 +10,11 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from navsim.behaviors.assembly import Recipe, by_place
-from navsim.behaviors.course import Network
+from navsim.behaviors.network import Network
+from navsim.behaviors.optimal import Optimal
 from navsim.behaviors.table import Table
 from navsim.control.registry import ONLY
 from navsim.errors import InputError, refuse, require, suggest
@@ -98,7 +101,7 @@ class Study:
                 checked(combination + 1, len(self._values))
         self._check_logged_points()
         self.notes = list(dict.fromkeys(self.notes + self.sources.notes))
-        self.warnings = list(dict.fromkeys(self.warnings + getattr(self.sources, "warnings", [])))
+        self.warnings = list(dict.fromkeys(self.warnings + self.sources.warnings))
         self._graphs = [] if graph is None else list(map(graph_hash, self._roadmaps.values()))
         self._refuse_changed_inputs(opened.hashes)
 
@@ -207,15 +210,16 @@ class Study:
         held = self._roadmaps.get(map_key)
         if held is None and not experiment.map.grid:  # the tables are the map
             map_key += repr([experiment.target, *experiment.services])
-        tastes = [
-            taste
-            for where, behavior in by_place(experiment.target, experiment.services).items()
-            for taste in behavior.tastes(where)
-        ]
+        behaviors = by_place(experiment.target, experiment.services)
+        preferences = [p for where, b in behaviors.items() for p in b.preferences(where)]
         legal = self._shared.get(
             map_key, lambda: LegalMoves(held or make_roadmap(experiment, self.sources, None))
         )
-        network = self._shared.get(map_key + repr(tastes), lambda: Network(legal, tastes))
+        forbidden = experiment.reward.forbidden_links(legal.roadmap, self.sources)
+        network = self._shared.get(
+            map_key + repr((preferences, np.flatnonzero(forbidden).tolist())),
+            lambda: Network(legal, preferences, forbidden),
+        )
         roadmap, trips = legal.roadmap, []
         self.notes += roadmap.notes
         self.warnings += roadmap.warnings + network.warnings
@@ -232,12 +236,18 @@ class Study:
         if experiment.fleet:
             flows = load_demand(experiment.fleet, roadmap, self.sources)
             self.notes += flows.notes
-            self.warnings += getattr(flows, "warnings", [])
+            self.warnings += flows.warnings
         elif experiment.reward.live or any(service.live for service in experiment.services):
             self.notes.append("`live` has no effect on a [trip], whose roads are empty.")
         experiment.reward.items(roadmap, self.sources, "reward")
         for number, incident in enumerate(experiment.incidents, start=1):
             incident.link_indices(roadmap, f"incidents[{number}]")
+            self.notes += incident.notes(roadmap, f"incidents[{number}]")
+        own = [part.reward for part in experiment.behavior_parts() if isinstance(part, Optimal)]
+        for links in (
+            links for reward in [experiment.reward, *own] for links in reward.link_sets()
+        ):
+            self.notes += links.notes(roadmap, "reward.links")
         for name in experiment.study.visits:
             roadmap.node(name, "study.visits")
 

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from navsim.behaviors.base import Situation
 from navsim.behaviors.course import Course
 from navsim.behaviors.horizon import auto_horizon
+from navsim.behaviors.situation import Knowledge, Situation
 from navsim.control.compiled import map_in_parallel
 from navsim.control.policy import Policy
 from navsim.control.problem import ARRIVAL, Problem
@@ -62,15 +62,20 @@ def set_up(study: Study, point: Point) -> tuple[Situation, Problem]:
             origins[~course.can_arrive[origins]][0], trip.destination
         )
 
-    situation = Situation(course, study.sources, origins)
-    if settings.horizon == ARRIVAL and (stepped := recipe.by_step(situation)):
+    # A service that is swept in and out keeps its links open at every point, to keep them alike.
+    swept = any(key.startswith("study.services") for key in study.swept)
+    wheres = ["target", *(f"services.{name}" for name in recipe.offered)]
+    preferences = recipe.preferences(recipe.behaviors() if swept else wheres)
+    known = Knowledge.of_open_roads(roadmap)
+    situation = Situation(course, study.sources, origins, known, preferences)
+    if settings.horizon == ARRIVAL and (stepped := recipe.by_step(roadmap, study.sources)):
         raise InputError(
             f'{some(stepped)} changes by step, but with horizon = "arrival" every step is alike. '
             "Give the same for all steps, or set horizon to a number."
         )
     horizon = settings.horizon
     if horizon == "auto":
-        horizon = auto_horizon(recipe, situation, chances)
+        horizon = auto_horizon(recipe, recipe.behaviors(), situation, origins, chances)
     situation = replace(situation, horizon=horizon)
     advice, driven = recipe.advise(situation, recipe.behaviors()), recipe.driven(course)
     start = np.bincount(origins, chances, course.state_count).astype(float)
@@ -133,7 +138,9 @@ class _TripPoint:
             self.problem,
             {name: measures.get("arrival", 1.0) for name, measures in exact.items()},
             automatic=trip.horizon == "auto",
-            by_step=bool(self.study.recipe(self.point).by_step(situation)),
+            by_step=bool(
+                self.study.recipe(self.point).by_step(self.course.roadmap, situation.sources)
+            ),
         )
         errors = {name: str(error) for name, error in failed.items()}
         return PointResult(self.rows.tables(), situation.notes, situation.warnings, errors)

@@ -141,7 +141,11 @@ def test_any_traffic_conserves_cars_keeps_order_and_repeats(tmp_path, seed):
     assert_same_tables(results, navsim.run(experiment, graph=graph))
 
     cars, steps, summary = results.cars, results.steps, results.summary.iloc[0]
-    assert len(cars) == 120 == summary[["arrived", "stranded", "no_route", "out_of_steps"]].sum()
+    assert len(cars) == 120 == summary[["arrived", "stranded", "no_route"]].sum()
+    # One road stays closed, and a car is stranded only at its start. Only noise makes a car loop.
+    ends = steps.groupby("car")["to"].last().reindex(cars.index).fillna(cars.origin)
+    assert set(ends[cars.status == "stranded"]) <= {incidents[-1]["from"]}
+    assert cars.moves.max() <= 3 * len(roads)
     assert results.link_intervals.entered.sum() == results.link_intervals.left.sum() == len(steps)
     for car, own in steps.groupby("car"):
         assert list(own["from"]) == [cars.origin[car], *own["to"][:-1]]

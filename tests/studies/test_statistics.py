@@ -87,6 +87,14 @@ def test_the_safety_constraint_holds_at_every_step():
     assert (safe["visit:5"] < free["visit:5"]).all()
     assert (safe.cost > free.cost).all()
     assert safe.cost[1] < safe.cost[0]
+    for horizon in (12, "arrival"):
+        problem = navsim.load_problem(grid_trip(reward={}, trip={"horizon": horizon}))
+        for solve in (navsim.select, navsim.blend):
+            risks = [
+                max(policy.transition(step)[:, [5]].max() for step in range(1, 13))
+                for policy in (solve(problem, unsafe=[5], epsilon=0.2), solve(problem))
+            ]
+            assert risks[0] <= 0.2 + 1e-12 < risks[1]
     with pytest.raises(navsim.InputError, match="raise epsilon"):
         navsim.run(grid_trip(safety={"nodes": [1, 4], "epsilon": 0.5}))
 
