@@ -8,10 +8,10 @@ from pathlib import Path
 
 import navsim
 from benchmarks.measuring import Row, against, agree, in_turns, network
-from navsim.studies.opening import open_experiment
-from navsim.studies.study import Study
-from navsim.studies.template import write_experiment
-from navsim.studies.trip_point import set_up
+from navsim.plans.opening import open_experiment
+from navsim.plans.study import Study
+from navsim.plans.template import write_experiment
+from navsim.studies.trip.point import set_up
 
 
 def _regret(study: Study, point: int) -> float:

@@ -35,7 +35,7 @@ def scaling() -> Iterator[Row]:
 def _work(case: str, size: int, folder: Path) -> Callable[[], object]:
     import navsim
     from benchmarks import problems, traffic
-    from navsim.studies.maps import open_map
+    from navsim.plans.maps import open_map
 
     if case in ("nodes", "horizon", "services"):
         roads = problems.grid_roads(100, size // 100 if case == "nodes" else 100)

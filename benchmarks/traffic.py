@@ -12,10 +12,10 @@ import simpy
 import navsim
 from benchmarks.measuring import Row, against, agree, in_turns, timed
 from benchmarks.problems import grid_roads
-from navsim.studies.fleet_point import make_scene
-from navsim.studies.opening import open_experiment
-from navsim.studies.rows import PointResult
-from navsim.studies.study import Study
+from navsim.plans.opening import open_experiment
+from navsim.plans.study import Study
+from navsim.results.rows import PointResult
+from navsim.studies.fleet.point import make_scene
 
 SIDE, METRES, SPEED, HOUR = 10, 500, 20, 3600
 # UXsim's defaults: a lane takes 0.8 cars a second, and routes are updated every ten minutes.

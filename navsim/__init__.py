@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from navsim.control.problem import Problem
     from navsim.control.selection import regret_bound, select
     from navsim.errors import InputError, NavsimWarning
-    from navsim.studies.folder import load
-    from navsim.studies.results import Results
+    from navsim.results.folder import load
+    from navsim.results.results import Results
     from navsim.studies.runner import load_problem
 
 __version__ = "0.1.0"
@@ -50,8 +50,8 @@ _HOMES = {
     "control.problem": ("Problem",),
     "control.selection": ("regret_bound", "select"),
     "errors": ("InputError", "NavsimWarning"),
-    "studies.folder": ("load",),
-    "studies.results": ("Results",),
+    "results.folder": ("load",),
+    "results.results": ("Results",),
     "studies.runner": ("load_problem",),
 }
 

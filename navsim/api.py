@@ -11,16 +11,16 @@ from typing import Any
 from navsim.control.compiled import thread_count
 from navsim.drawing import MOST_PROCESSES, draw, drawing_on
 from navsim.errors import InputError, NavsimWarning, room_in, some
+from navsim.plans.experiment import OutputSettings
+from navsim.plans.opening import Given, Opened, open_experiment
+from navsim.plans.study import Progress, Study
+from navsim.results import folder as folders
+from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
+from navsim.results.results import Results
 from navsim.roads.roadmap import Ints, RoadMap
-from navsim.studies import folder as folders
 from navsim.studies.assemble import map_only
 from navsim.studies.checkpoints import Checkpoints
-from navsim.studies.experiment import OutputSettings
-from navsim.studies.failures import WHOLE_POINT, failure_sentences, failures_of
-from navsim.studies.opening import Given, Opened, open_experiment
-from navsim.studies.results import Results
 from navsim.studies.runner import run_study
-from navsim.studies.study import Progress, Study
 
 INCOMPLETE = "incomplete"
 _MOST_WARNINGS = 10
@@ -56,6 +56,7 @@ def save(results: Results, folder: str | os.PathLike[str]) -> None:
 
 
 def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
+    """Draw a result folder's figures again, from its tables alone."""
     changes: dict[str, Any] = {
         key: value for key, value in (("width", width), ("formats", formats)) if value
     }
@@ -65,6 +66,7 @@ def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
 
 
 def plot_map(roadmap: RoadMap, route: Ints | None, path: Path) -> None:
+    """Save a map, and a route on it, as a figure."""
     from matplotlib.figure import Figure
 
     from navsim import figures
@@ -117,6 +119,7 @@ def execute(
 
 
 def warnings_of(results: Results) -> list[str]:
+    """The first warnings of a run, and what failed in it."""
     messages = results.warnings[:_MOST_WARNINGS]
     if len(results.warnings) > _MOST_WARNINGS:
         messages.append(f"run.json lists {len(results.warnings) - _MOST_WARNINGS:,} more warnings.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from navsim.processes import Workers, fetch
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 MOST_PROCESSES = 4
 # Each helper needs a copy of the tables.
@@ -15,6 +15,7 @@ _MOST_ROWS_SHARED = 1_000_000
 
 
 def draw(results: Results, folder: Path, **changes: Any) -> None:
+    """Write every figure that applies. `changes` override the experiment's `output`."""
     _warn_of(_draw_share(results, folder, slice(None), **changes))
 
 

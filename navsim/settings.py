@@ -37,6 +37,8 @@ Part = TypeVar("Part", bound="Settings")
 
 
 class Settings(BaseModel):
+    """A group of keys. Subclasses list them as fields."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @model_validator(mode="before")

@@ -75,11 +75,13 @@ def bundled_map(name: str, folder: Path) -> Path | None:
 
 
 def file_hash(path: Path) -> str:
+    """SHA-256, in hex."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def relative_path(path: Path, folder: Path) -> str:
+    """With forward slashes; absolute only if it is on another drive."""
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # on another drive

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import navsim
 from navsim import cli
+from navsim.plans.experiment import Experiment
 from navsim.settings import Settings
-from navsim.studies.experiment import Experiment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

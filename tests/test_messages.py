@@ -6,8 +6,8 @@ import unicodedata
 import pytest
 
 import navsim
+from navsim.plans.opening import open_experiment
 from navsim.roads.readers import read_map
-from navsim.studies.opening import open_experiment
 from tests.builders import SHORTEST, diamond, fleet, grid_trip, town, trip
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")

@@ -6,15 +6,19 @@ import sys
 import zipfile
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import navsim
-from navsim.studies.opening import bundled_names, open_experiment
-from navsim.studies.study import Study
+from navsim.plans.opening import bundled_names, open_experiment
+from navsim.plans.study import Study
 from tests.builders import assert_same_tables
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["control", "files", "roads", "behaviors", "simulation", "studies", "figures"]
+LAYERS = [
+    *("control", "files", "roads", "behaviors", "simulation"),
+    *("plans", "results", "studies", "figures"),
+]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -22,6 +26,15 @@ def test_a_package_imports_only_from_those_above_it(layer):
     source = "".join(path.read_text("utf-8") for path in (ROOT / "navsim" / layer).rglob("*.py"))
     imported = set(re.findall(r"(?:from|import) navsim(?:\.| import )(\w+)", source))
     assert not imported & {*LAYERS[LAYERS.index(layer) + 1 :], "api", "cli"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = nx.DiGraph()
+    for path in (ROOT / "navsim").glob("*/**/[a-z]*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for other in re.findall(r"from (navsim[\w.]+) import", path.read_text("utf-8")):
+            imports.add_edge(module, other)
+    assert list(nx.simple_cycles(imports)) == []
 
 
 @pytest.mark.parametrize("name", bundled_names())
@@ -65,7 +78,7 @@ def test_the_wheel_holds_every_module_and_runs_outside_the_checkout(tmp_path):
     assert modules == {path.relative_to(site) for path in site.rglob("*.py")}
 
     code = (
-        "from navsim.studies.opening import *; from navsim.studies.study import Study;"
+        "from navsim.plans.opening import *; from navsim.plans.study import Study;"
         "[Study(open_experiment(name)) for name in bundled_names()];"
         "print(EXPERIMENTS, *bundled_names(), sep='\\n')"
     )

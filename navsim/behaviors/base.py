@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field, PlainValidator, SerializeAsAny
 
+from navsim.behaviors.context import Context
 from navsim.behaviors.diversion import divert
 from navsim.behaviors.network import Avoid, Preference
-from navsim.behaviors.situation import Situation as Situation
 from navsim.control.moves import Bools, Floats, Steps
 from navsim.control.problem import Task
 from navsim.errors import InputError, suggest
@@ -26,11 +26,14 @@ class Feed(Settings):
 
 
 class Advice(NamedTuple):
+    """A generated behavior and, if it is optimal, for what."""
+
     pmfs: list[Floats]  # one for all steps, or one for each
     task: Task | None = None
 
 
 def every_step(pmfs: list[Floats], steps: int, where: str) -> Steps:
+    """A pmf for each step, from one for all or one for each."""
     if len(pmfs) not in (1, steps):
         raise InputError(
             f"{where} has pmfs for {len(pmfs)} steps, but the horizon is {steps}. "
@@ -52,7 +55,7 @@ class Behavior(Settings):
     # Whether `pmfs` finds its own way round a closure, given the moves that are allowed.
     plans: ClassVar[bool] = True
 
-    def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
+    def pmfs(self, context: Context, allowed: Bools) -> Advice:
         """The behavior before noise. Generated ones keep to the `allowed` moves."""
         raise NotImplementedError
 
@@ -86,40 +89,42 @@ class Behavior(Settings):
             if isinstance(value, Behavior):
                 yield from value.preferences(f"{where}.{key}", avoids)
 
-    def generate(self, situation: Situation) -> Advice:
+    def generate(self, context: Context) -> Advice:
         if self.avoid:
-            situation = replace(situation, avoids=(*situation.avoids, self.avoid))
-            self._note_if_unavoidable(situation)
-        if self.plans or not (situation.minds_closures and situation.known.closed.any()):
-            advice = self.pmfs(situation, situation.allowed)
+            context = replace(context, avoids=(*context.avoids, self.avoid))
+            self._note_if_unavoidable(context)
+        if self.plans or not (context.minds_closures and context.known.closed.any()):
+            advice = self.pmfs(context, context.allowed)
         else:
-            as_usual = replace(situation, minds_closures=False)
+            as_usual = replace(context, minds_closures=False)
             advice = Advice(
-                [divert(p, situation) for p in self.pmfs(as_usual, as_usual.allowed).pmfs]
+                [divert(p, context) for p in self.pmfs(as_usual, as_usual.allowed).pmfs]
             )
         if not self.noise:
             return advice
-        anywhere = self.noise * situation.course.spread(situation.allowed)
+        anywhere = self.noise * context.space.spread(context.allowed)
         return Advice([(1 - self.noise) * pmf + anywhere for pmf in advice.pmfs])
 
-    def _note_if_unavoidable(self, situation: Situation) -> None:
-        course = situation.course
-        if course.destination is not None:
-            clear = course.onward & (course.on_moves(course.network.avoided([self.avoid])) == 0)
-            if not course.paths.leading_to(course.arrived, clear)[situation.origins].all():
-                situation.notes.append(
-                    f"{situation.where} cannot always keep off the links that it avoids, so it "
+    def _note_if_unavoidable(self, context: Context) -> None:
+        space = context.space
+        if space.destination is not None:
+            clear = space.onward & (space.on_moves(space.network.avoided([self.avoid])) == 0)
+            if not space.paths.leading_to(space.arrived, clear)[context.origins].all():
+                context.notes.append(
+                    f"{context.where} cannot always keep off the links that it avoids, so it "
                     "takes as few as it can."
                 )
 
-    def nested(self, key: str, situation: Situation) -> Advice:
+    def nested(self, key: str, context: Context) -> Advice:
         inner: Behavior = getattr(self, key)
-        return inner.generate(replace(situation, where=f"{situation.where}.{key}"))
+        return inner.generate(replace(context, where=f"{context.where}.{key}"))
+
+
+# Filled in by kinds.py, since the kinds are built on this module.
+KINDS: dict[str, type[Behavior]] = {}
 
 
 def _parse_behavior(data: Any) -> Behavior:
-    from navsim.behaviors.kinds import KINDS  # which are built on this module
-
     if isinstance(data, Behavior):
         return data
     if not isinstance(data, dict) or "kind" not in data:

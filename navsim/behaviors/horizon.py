@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navsim.behaviors.assembly import Recipe
-from navsim.behaviors.base import Advice, Behavior, Situation
+from navsim.behaviors.base import Advice, Behavior
+from navsim.behaviors.context import Context
+from navsim.behaviors.model import Model
 from navsim.control.compiled import compiled
 from navsim.control.moves import Bools, Floats, Ints, Steps
 from navsim.errors import InputError, some
@@ -24,16 +25,16 @@ class _Start(NamedTuple):
 
 
 def auto_horizon(
-    recipe: Recipe,
+    model: Model,
     behaviors: Mapping[str, Behavior],
-    situation: Situation,
+    context: Context,
     starts: Ints,
     chances: Floats | None,
 ) -> int:
     """For a start in these states with these chances or, with None, for each of them alone."""
-    quiet, start = replace(situation, notes=[], warnings=[]), _Start(starts, chances)
+    quiet, start = replace(context, notes=[], warnings=[]), _Start(starts, chances)
     habits = {where: behavior.without_planning() for where, behavior in behaviors.items()}
-    advice = recipe.advise(quiet, habits)
+    advice = model.advise(quiet, habits)
     for given in advice.values():
         if len(given.pmfs) > 1:
             return len(given.pmfs)
@@ -43,17 +44,17 @@ def auto_horizon(
     if not planners:
         return least
 
-    by_step = not planners.keys().isdisjoint(recipe.by_step(quiet.course.roadmap, quiet.sources))
+    by_step = not planners.keys().isdisjoint(model.by_step(quiet.space.roadmap, quiet.sources))
     horizon = least if by_step else max(needs.values())
     while True:
-        in_time = _arrive_in_time(recipe, planners, replace(quiet, horizon=horizon), start)
+        in_time = _arrive_in_time(model, planners, replace(quiet, horizon=horizon), start)
         # If its inputs are the same at each step, a plan's last steps are the shorter plan.
         first = horizon if by_step else least
         if (enough := np.logical_and.reduce(list(in_time.values()))[first:]).any():
             return first + int(enough.argmax())
         if horizon >= _MOST_GROWTH * max(needs.values()):
             late = [where for where, arrives in in_time.items() if not arrives[-1]]
-            situation.warnings.append(
+            context.warnings.append(
                 f"{some(late)} does not arrive with probability {LIKELY} in {horizon} steps. "
                 "Its own reward may make it circle."
             )
@@ -61,35 +62,35 @@ def auto_horizon(
         horizon += 1 if by_step else horizon // 4 + 1
 
 
-def _steps_needed(where: str, advice: Advice, situation: Situation, start: _Start) -> int:
-    course = situation.course
-    if not course.absorbed.any():
+def _steps_needed(where: str, advice: Advice, context: Context, start: _Start) -> int:
+    space = context.space
+    if not space.absorbed.any():
         raise InputError(
             'horizon = "auto" needs a destination that absorbs. Set horizon to a number of steps.'
         )
     chances = np.empty(0) if start.chances is None else start.chances
-    arrived = course.arrived.astype(float)
-    steps = _steps_to_arrive(*course.moves.csr, advice.pmfs[0], arrived, start.states, chances)
+    arrived = space.arrived.astype(float)
+    steps = _steps_to_arrive(*space.moves.csr, advice.pmfs[0], arrived, start.states, chances)
     if not steps:
         raise InputError(
-            f"{where} does not reach {course.name(course.goals[0])} with probability {LIKELY} "
+            f"{where} does not reach {space.name(space.goals[0])} with probability {LIKELY} "
             f'within {LONGEST:,} steps. Give it less noise, or set horizon = "arrival".'
         )
     return steps
 
 
 def _arrive_in_time(
-    recipe: Recipe, planners: dict[str, Behavior], situation: Situation, start: _Start
+    model: Model, planners: dict[str, Behavior], context: Context, start: _Start
 ) -> dict[str, Bools]:
     return {
-        where: _by_steps_left(situation, recipe.generate(where, b, situation).pmfs, start) >= LIKELY
+        where: _by_steps_left(context, model.generate(where, b, context).pmfs, start) >= LIKELY
         for where, b in planners.items()
     }
 
 
-def _by_steps_left(situation: Situation, pmfs: Steps, start: _Start) -> Floats:
+def _by_steps_left(context: Context, pmfs: Steps, start: _Start) -> Floats:
     """(N + 1,): the chance of arriving by the last 0, 1, ... of the pmfs."""
-    moves, arrives = situation.course.moves, situation.course.arrived.astype(float)
+    moves, arrives = context.space.moves, context.space.arrived.astype(float)
     rows = [arrives[start.states]]
     for pmf in reversed(pmfs):
         arrives = moves.expect(pmf, arrives[moves.heads])

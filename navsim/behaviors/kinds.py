@@ -1,16 +1,17 @@
 """The kinds of behavior, by the names that experiments use."""
 
-from navsim.behaviors.base import Behavior
-from navsim.behaviors.learned import Trips
+from navsim.behaviors.base import KINDS as KINDS
+from navsim.behaviors.base import AnyBehavior as AnyBehavior
+from navsim.behaviors.learned import Learned
 from navsim.behaviors.optimal import Optimal
-from navsim.behaviors.routing import Logit, Route, Shortest
-from navsim.behaviors.table import Table
+from navsim.behaviors.routing import Logit, Shortest, Waypoints
+from navsim.behaviors.table import Tabled
 
-KINDS: dict[str, type[Behavior]] = {
+KINDS |= {
     "shortest": Shortest,
     "logit": Logit,
-    "route": Route,
-    "table": Table,
-    "trips": Trips,
+    "route": Waypoints,
+    "table": Tabled,
+    "trips": Learned,
     "optimal": Optimal,
 }

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation
+from navsim.behaviors.base import Advice, AnyBehavior, Behavior
+from navsim.behaviors.context import Context
 from navsim.behaviors.past_trips import PastTrips, read_trips
 from navsim.behaviors.routing import Shortest
 from navsim.control.moves import Bools, Floats, Ints
@@ -19,7 +20,7 @@ from navsim.settings import NonNegative
 from navsim.sources import Sources
 
 
-class Trips(Behavior, TableOptions):
+class Learned(Behavior, TableOptions):
     """At each junction: (counts + smoothing · fallback) / (visits + smoothing)."""
 
     file: str
@@ -35,26 +36,26 @@ class Trips(Behavior, TableOptions):
         trips = self.load(sources).trips
         return sorted({(a, b) for trip in trips for (a, _), (b, _) in pairwise(trip)})
 
-    def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
-        course, name = situation.course, self.load(situation.sources).path.name
-        counts = situation.on_best_links(self._counts(situation))
-        kept = np.where(allowed | ~course.on_road, counts, 0.0)
+    def pmfs(self, context: Context, allowed: Bools) -> Advice:
+        space, name = context.space, self.load(context.sources).path.name
+        counts = context.on_best_links(self._counts(context))
+        kept = np.where(allowed | ~space.on_road, counts, 0.0)
         if kept.sum() < counts.sum():
-            situation.notes.append(
+            context.notes.append(
                 f"{name}: {counts.sum() - kept.sum():,.0f} moves are not learned from: they are "
                 "avoided, or the destination cannot be reached after them."
             )
-        unseen = (course.moves.sum_out(kept) == 0)[course.moves.tails]
+        unseen = (space.moves.sum_out(kept) == 0)[space.moves.tails]
         prior = np.where(unseen, 1.0, self.smoothing)
-        fallback = self.nested("fallback", situation).pmfs
-        return Advice([course.spread(kept + prior * pmf) for pmf in fallback])
+        fallback = self.nested("fallback", context).pmfs
+        return Advice([space.spread(kept + prior * pmf) for pmf in fallback])
 
-    def _counts(self, situation: Situation) -> Floats:
-        course, past = situation.course, self.load(situation.sources)
+    def _counts(self, context: Context) -> Floats:
+        space, past = context.space, self.load(context.sources)
         walker = _Walker(
-            course.network.legal,
-            course.moves.tails[~course.on_road],
-            course.moves.heads[~course.on_road],
+            space.network.legal,
+            space.moves.tails[~space.on_road],
+            space.moves.heads[~space.on_road],
         )
         steps, faults, elsewhere = [], [], 0
         for trip in past.trips:
@@ -63,13 +64,13 @@ class Trips(Behavior, TableOptions):
             except InputError as fault:
                 faults.append(str(fault))
                 continue
-            ends = [i for i, (_, node) in enumerate(walk) if node == course.destination]
+            ends = [i for i, (_, node) in enumerate(walk) if node == space.destination]
             elsewhere += not ends
             if ends or not self.arriving_only:
-                steps += walk[: ends[0] + 1] if ends and course.absorb else walk
+                steps += walk[: ends[0] + 1] if ends and space.absorb else walk
         refuse(faults)
-        if elsewhere and course.destination is not None:
-            (situation.notes if self.arriving_only else situation.warnings).append(
+        if elsewhere and space.destination is not None:
+            (context.notes if self.arriving_only else context.warnings).append(
                 f"{past.path.name}: {elsewhere:,} of {len(past.trips):,} trips do not reach the "
                 "destination. They are "
                 + (
@@ -78,8 +79,8 @@ class Trips(Behavior, TableOptions):
                     else "learned from; arriving_only = true leaves them out."
                 )
             )
-        moves = course.find(*np.array(steps, int).reshape(-1, 2).T)
-        return np.bincount(moves[moves >= 0], minlength=len(course.moves)).astype(float)
+        moves = space.find(*np.array(steps, int).reshape(-1, 2).T)
+        return np.bincount(moves[moves >= 0], minlength=len(space.moves)).astype(float)
 
 
 class _Walker:

@@ -21,6 +21,8 @@ class Preference(NamedTuple):
 
 
 class Network:
+    """Shared by all the points that have the same map and preferences."""
+
     def __init__(
         self, legal: LegalMoves, preferences: Iterable[Preference], forbidden: Bools
     ) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from navsim.behaviors.course import Course
+from navsim.behaviors.space import StateSpace
 from navsim.control.moves import Floats, Latest, Moves, Steps
 from navsim.control.problem import Problem, Reward, Service, Task
 from navsim.memory import require_memory
@@ -14,10 +14,10 @@ MOST_PLACES = 10
 _BYTES_PER_MOVE = 400
 
 
-class CollectingCourse(Course):
-    """A copy of a course for each set of places collected. Trips start in the first, with none."""
+class CollectingSpace(StateSpace):
+    """A copy of a space for each set of places collected. Trips start in the first, with none."""
 
-    def __init__(self, base: Course, rewards: Mapping[int, float]) -> None:
+    def __init__(self, base: StateSpace, rewards: Mapping[int, float]) -> None:
         self._copies = copies = 2 ** len(rewards)
         require_memory(
             copies * len(base.moves) * _BYTES_PER_MOVE,
@@ -26,7 +26,7 @@ class CollectingCourse(Course):
         )
         self.network, self.roadmap = base.network, base.roadmap
         self.destination, self.absorb = base.destination, base.absorb
-        for name in Course.BY_STATE + Course.BY_MOVE:
+        for name in StateSpace.BY_STATE + StateSpace.BY_MOVE:
             setattr(self, name, np.tile(getattr(base, name), copies))
         self.state_count, self.goals = copies * base.state_count, np.flatnonzero(self.arrived)
 

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation, every_step
+from navsim.behaviors.base import Advice, AnyBehavior, Behavior, every_step
+from navsim.behaviors.context import Context
 from navsim.behaviors.rewards import Rewards
 from navsim.control.loops import IllPosedError
 from navsim.control.moves import Bools
@@ -16,6 +17,8 @@ from navsim.sources import Sources
 
 
 class Optimal(Behavior):
+    """The oracle for `target` and `reward`."""
+
     target: AnyBehavior
     reward: Annotated[Rewards, Field(default_factory=Rewards)]
 
@@ -45,28 +48,26 @@ class Optimal(Behavior):
         own = self.target.without_planning()
         return own.model_copy(update={"avoid": self.avoid | own.avoid})
 
-    def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
-        course, where, steps = situation.course, situation.where, situation.steps
+    def pmfs(self, context: Context, allowed: Bools) -> Advice:
+        space, where, steps = context.space, context.where, context.steps
         require_memory(
-            8 * steps * len(course.moves),
+            8 * steps * len(space.moves),
             f"{where}, which has a pmf for each of {steps:,} steps,",
             'Shorten the horizon, or set it to "arrival".',
         )
         task = Task(
-            every_step(self.nested("target", situation).pmfs, steps, f"{where}.target"),
-            self.reward.build(situation, f"{where}.reward"),
+            every_step(self.nested("target", context).pmfs, steps, f"{where}.target"),
+            self.reward.build(context, f"{where}.reward"),
         )
-        start, ends = situation.even_start(), situation.ends
-        problem = Problem(
-            course.moves, task.target, [], task.reward, start, course.labels, ends=ends
-        )
+        start, ends = context.even_start(), context.ends
+        problem = Problem(space.moves, task.target, [], task.reward, start, space.labels, ends=ends)
         if problem.until_arrival:
             # Other services may take the car where this one never would.
-            anywhere = course.paths.reached_from(problem.start > 0, course.onward)
+            anywhere = space.paths.reached_from(problem.start > 0, space.onward)
             try:
-                problem.loops.refuse(anywhere & course.can_arrive, problem.name_of)
+                problem.loops.refuse(anywhere & space.can_arrive, problem.name_of)
             except IllPosedError as error:
                 raise IllPosedError(f"{where}, by its own target and reward: {error}") from None
         # Behind a closure there may be no way that it likes, and then it follows its own target.
-        best = Oracle(problem) if situation.known.closed.any() else oracle(problem)
+        best = Oracle(problem) if context.known.closed.any() else oracle(problem)
         return Advice([best.pmf(k) for k in range(steps)], task)

@@ -8,7 +8,8 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from navsim.behaviors.base import Feed, Situation
+from navsim.behaviors.base import Feed
+from navsim.behaviors.context import Context
 from navsim.behaviors.once import MOST_PLACES
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.problem import Reward
@@ -39,15 +40,21 @@ Value = Annotated[
 
 
 class LinkReward(LinkSet):
+    """A reward on some links."""
+
     value: Value
 
 
 class PlaceRewards(Settings):
+    """Rewards on nodes and on links."""
+
     nodes: dict[NodeId, Value] = Field(default_factory=dict)
     links: list[LinkReward] = Field(default_factory=list)
 
 
 class During(PlaceRewards):
+    """Rewards that hold from one step to another."""
+
     steps: tuple[Count, Count]
 
     @model_validator(mode="after")
@@ -60,10 +67,14 @@ class During(PlaceRewards):
 
 
 class LiveReward(Feed):
+    """A reward for each second of reported delay."""
+
     per_second: Number
 
 
 class Item(NamedTuple):
+    """One reward on some nodes or links, from its first step to its last."""
+
     on_links: bool
     places: Ints
     value: float
@@ -73,12 +84,15 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True)
 class RewardTable:
+    """The content of a file of rewards."""
+
     # Each row: where it is, its node or its two ends, the reward, and its first and last step.
     rows: list[tuple[str, tuple[str, ...], float, float, float]]
     notes: list[str]
 
 
 def read_rewards(path: Path, options: TableOptions) -> RewardTable:
+    """Read and check a table of rewards."""
     optional = ["node", "from", "to", "step", "first_step", "last_step"]
     table = read_table(path, required=["reward"], optional=optional, options=options)
     values, steps = (
@@ -170,17 +184,17 @@ class Rewards(PlaceRewards, TableOptions):
         items = self.items(roadmap, sources, "reward")
         return any((item.first, item.last) != (1, math.inf) for item in items)
 
-    def build(self, situation: Situation, where: str = "reward") -> Reward:
+    def build(self, context: Context, where: str = "reward") -> Reward:
         """All but `once` and `live`."""
-        course, horizon = situation.course, situation.steps
-        items = self.items(course.roadmap, situation.sources, where)
-        driving = self.per_second * course.time
+        space, horizon = context.space, context.steps
+        items = self.items(space.roadmap, context.sources, where)
+        driving = self.per_second * space.time
         if self.per_metre:
-            driving += self.per_metre * course.on_moves(
-                course.roadmap.weight("length", f"{where}.per_metre")
+            driving += self.per_metre * space.on_moves(
+                space.roadmap.weight("length", f"{where}.per_metre")
             )
         if any(item.first > horizon for item in items):
-            situation.warnings.append(
+            context.warnings.append(
                 f"{where}: some rewards begin after the last step, {horizon}, and are never earned."
             )
         changes = {1, *(item.first for item in items), *(item.last + 1 for item in items)}
@@ -189,13 +203,13 @@ class Rewards(PlaceRewards, TableOptions):
         for step in range(1, horizon + 1):
             if step in changes:
                 nodes, links = (
-                    np.zeros(len(course.roadmap.nodes)),
-                    np.zeros(len(course.roadmap.tails)),
+                    np.zeros(len(space.roadmap.nodes)),
+                    np.zeros(len(space.roadmap.tails)),
                 )
                 for item in items:
                     if item.first <= step <= item.last:
                         (links if item.on_links else nodes)[item.places] += item.value
-                states, moves = nodes[course.node_of_state], driving + course.on_moves(links)
+                states, moves = nodes[space.node_of_state], driving + space.on_moves(links)
             on_states.append(states)
             on_moves.append(moves)
         any_on_moves = driving.any() or any(item.on_links for item in items)

@@ -7,7 +7,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from navsim.behaviors.base import Advice, AnyBehavior, Behavior, Situation, every_step
+from navsim.behaviors.base import Advice, AnyBehavior, Behavior, every_step
+from navsim.behaviors.context import Context
 from navsim.control.arrays import SUM_TOLERANCE
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.errors import InputError, refuse, some
@@ -39,6 +40,7 @@ class PmfTable:
 
 
 def read_pmfs(path: Path, options: TableOptions) -> PmfTable:
+    """Read and check pmfs: rows, a matrix or an array."""
     if ".npy" in [suffix.lower() for suffix in path.suffixes]:
         table = _from_array(path, None, read_array(path))
     elif matrix := read_matrix(path, options=options):
@@ -104,7 +106,9 @@ def _from_rows(path: Path, options: TableOptions) -> PmfTable:
     )
 
 
-class Table(Behavior, TableOptions):
+class Tabled(Behavior, TableOptions):
+    """The pmfs in a file, with a `fallback` where it has no row."""
+
     file: str
     index: Annotated[int, Field(strict=True, ge=0)] | None = None
     fallback: AnyBehavior | None = None
@@ -128,56 +132,56 @@ class Table(Behavior, TableOptions):
         table = self.load(sources)
         return not table.stacked and bool(table.layers.any())
 
-    def pmfs(self, situation: Situation, allowed: Bools) -> Advice:
-        table, course = self.load(situation.sources), situation.course
-        nodes = self._nodes(table, situation)
+    def pmfs(self, context: Context, allowed: Bools) -> Advice:
+        table, space = self.load(context.sources), context.space
+        nodes = self._nodes(table, context)
         if table.stacked:
             if self.index is None or self.index >= table.stacked:
                 raise InputError(
-                    f"{situation.where}: {table.path} holds {table.stacked} behaviors. "
+                    f"{context.where}: {table.path} holds {table.stacked} behaviors. "
                     f"Choose one with index = 0 to {table.stacked - 1}."
                 )
             layers = [self.index]
         elif self.index is not None:
-            raise InputError(f"{situation.where}: {table.path} holds one behavior. Remove index.")
+            raise InputError(f"{context.where}: {table.path} holds one behavior. Remove index.")
         else:
             layers = list(range(table.layers.max(initial=0) + 1))
-        weights = [self._weights(table, layer, nodes, situation) for layer in layers]
-        weights = [situation.on_best_links(step) for step in weights]
-        if situation.avoids:
-            weights = [step * (allowed | ~course.on_road) for step in weights]
-        blanks = [course.moves.sum_out(step) == 0 for step in weights]
+        weights = [self._weights(table, layer, nodes, context) for layer in layers]
+        weights = [context.on_best_links(step) for step in weights]
+        if context.avoids:
+            weights = [step * (allowed | ~space.on_road) for step in weights]
+        blanks = [space.moves.sum_out(step) == 0 for step in weights]
         if self.fallback is not None:
-            spare = self.nested("fallback", situation).pmfs
-        elif situation.known.closed.any():
-            spare = [situation.fastest_way()]  # a diversion may lead where the table is blank
+            spare = self.nested("fallback", context).pmfs
+        elif context.known.closed.any():
+            spare = [context.fastest_way()]  # a diversion may lead where the table is blank
         else:
             # Stands in where no car can be.
-            spare = [course.spread(allowed)]
+            spare = [space.spread(allowed)]
         count = max(len(weights), len(spare))
-        steps = (every_step(part, count, situation.where) for part in (weights, blanks, spare))
+        steps = (every_step(part, count, context.where) for part in (weights, blanks, spare))
         return Advice(
             [
-                np.where(blank[course.moves.tails], other, course.spread(own))
+                np.where(blank[space.moves.tails], other, space.spread(own))
                 for own, blank, other in zip(*steps, strict=True)
             ]
         )
 
-    def blank_states(self, situation: Situation) -> list[Bools]:
+    def blank_states(self, context: Context) -> list[Bools]:
         """For each step, the states from which the table says nothing."""
-        table, course = self.load(situation.sources), situation.course
-        nodes = self._nodes(table, situation)
+        table, space = self.load(context.sources), context.space
+        nodes = self._nodes(table, context)
         layers = [self.index] if self.index is not None else range(table.layers.max(initial=0) + 1)
-        needed = course.moves.sum_out(course.onward.astype(float)) > 0
-        if course.destination is None:
+        needed = space.moves.sum_out(space.onward.astype(float)) > 0
+        if space.destination is None:
             needed[:] = True
         return [
-            needed & (course.moves.sum_out(self._weights(table, layer, nodes, situation)) == 0)
+            needed & (space.moves.sum_out(self._weights(table, layer, nodes, context)) == 0)
             for layer in layers
         ]
 
-    def _nodes(self, table: PmfTable, situation: Situation) -> Ints:
-        roadmap = situation.course.roadmap
+    def _nodes(self, table: PmfTable, context: Context) -> Ints:
+        roadmap = context.space.roadmap
         nodes = [roadmap.lookup(name) for name in table.names]
         if table.numbered and (None in nodes or len(nodes) != len(roadmap.nodes)):
             raise InputError(
@@ -193,13 +197,13 @@ class Table(Behavior, TableOptions):
         refuse(faults)
         return np.array(nodes)
 
-    def _weights(self, table: PmfTable, layer: int, nodes: Ints, situation: Situation) -> Floats:
-        course, n = situation.course, len(situation.course.roadmap.nodes)
+    def _weights(self, table: PmfTable, layer: int, nodes: Ints, context: Context) -> Floats:
+        space, n = context.space, len(context.space.roadmap.nodes)
         entries = np.flatnonzero(table.layers == layer)
         tails, heads = nodes[table.tails[entries]], nodes[table.heads[entries]]
-        moves, absorbed = course.find(tails, heads), course.absorbed[tails]
+        moves, absorbed = space.find(tails, heads), space.absorbed[tails]
         if (absorbed & (heads != tails)).any():
-            situation.notes.append(
+            context.notes.append(
                 f"{table.path.name}: the row of the destination is not used, since cars stay "
                 "there. trip.absorb = false keeps it."
             )
@@ -207,20 +211,20 @@ class Table(Behavior, TableOptions):
             [
                 f"{table.place(entries[i])}: "
                 + (
-                    f"{course.name(heads[i])} is a zone, which no route may pass through."
-                    if course.roadmap.zones[heads[i]]
-                    else f"no road leads from {course.name(tails[i])} to {course.name(heads[i])}. "
+                    f"{space.name(heads[i])} is a zone, which no route may pass through."
+                    if space.roadmap.zones[heads[i]]
+                    else f"no road leads from {space.name(tails[i])} to {space.name(heads[i])}. "
                     "Remove the move, or allow such moves with trip.jumps = true."
                 )
                 for i in np.flatnonzero((moves < 0) & ~absorbed)
             ]
         )
-        weights = np.zeros(len(course.moves))
+        weights = np.zeros(len(space.moves))
         weights[moves[~absorbed]] = table.chances[entries[~absorbed]]
-        for state in range(n, course.state_count):
+        for state in range(n, space.state_count):
             # After an approach with banned turns, the node's other moves share their mass.
-            row = np.flatnonzero(tails == course.node_of_state[state])
+            row = np.flatnonzero(tails == space.node_of_state[state])
             if len(row):
-                found = course.find(np.full(len(row), state), heads[row])
+                found = space.find(np.full(len(row), state), heads[row])
                 weights[found[found >= 0]] = table.chances[entries[row[found >= 0]]]
         return weights

@@ -1,14 +1,14 @@
-"""Check users' arrays, and turn them into a problem."""
+"""Check users' arrays, and put them on the moves that they make."""
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from navsim.control.moves import Bools, Floats, Ints, Moves, Steps
-from navsim.control.problem import ARRIVAL, Horizon, Problem, Reward, Service, step_count
+from navsim.control.horizon import ARRIVAL, Horizon, require_horizon, step_count
+from navsim.control.moves import Bools, Floats, Moves, Steps
 from navsim.errors import InputError, refuse
 from navsim.memory import require_memory
 
@@ -17,7 +17,19 @@ SUM_TOLERANCE = 1e-6
 _ONE_FOR_ALL = "On a trip that ends on arrival, inputs are the same at every step"
 
 
-def problem_from_arrays(
+class Checked(NamedTuple):
+    """What a `Problem` is made of."""
+
+    moves: Moves
+    target: Steps
+    services: dict[str, Steps]
+    state_rewards: Steps
+    move_rewards: Steps | None
+    start: Floats
+    ends: Bools | None
+
+
+def checked_arrays(
     target: Any,
     services: Any,
     horizon: Horizon,
@@ -27,7 +39,8 @@ def problem_from_arrays(
     names: Sequence[str] | None,
     destination: int | None,
     most_moves: int | None,
-) -> Problem:
+) -> Checked:
+    """The arguments of `Problem.from_arrays`."""
     count = _step_count(horizon, destination, most_moves)
     if sparse.issparse(services) or not hasattr(services, "__len__") or not len(services):
         raise InputError("services must be a list of one or more behaviors, such as [Q1, Q2].")
@@ -46,18 +59,9 @@ def problem_from_arrays(
         given = [[_staying_at(ends, steps[0])] for steps in given]
     moves = _support([matrix for steps in given for matrix in steps], n)
     pmfs = [_pmfs(moves, steps, name, count) for steps, name in zip(given, labels, strict=True)]
-    on_moves = _move_rewards(move_reward, horizon, moves)
-    problem = Problem(
-        moves,
-        pmfs[0],
-        [Service(name, steps) for name, steps in zip(names, pmfs[1:], strict=True)],
-        Reward(_state_rewards(reward, horizon, n), on_moves),
-        _start(start, n),
-        ends=ends,
-        most_moves=most_moves,
-    )
-    problem.require_well_posed()
-    return problem
+    rewards = _state_rewards(reward, horizon, n), _move_rewards(move_reward, horizon, moves)
+    advice = dict(zip(names, pmfs[1:], strict=True))
+    return Checked(moves, pmfs[0], advice, *rewards, _start(start, n), ends)
 
 
 def _is_whole(value: Any, least: int) -> bool:
@@ -86,50 +90,17 @@ def _staying_at(ends: Bools, matrix: Any) -> Any:
     return sparse.coo_array((chances, places), shape=matrix.shape)
 
 
-def require_horizon(horizon: int, states: int, bytes_per_state: int = 1) -> None:
-    require_memory(
-        horizon * (states * bytes_per_state + 200),
-        f"A problem with {states:,} states and {horizon:,} steps",
-        "Shorten the horizon, or use fewer states.",
-    )
-
-
-def behavior_on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Steps]:
-    """Any behavior's pmfs, with the problem widened to every move that the behavior makes."""
-    n, old = problem.moves.state_count, problem.moves
-    given = _matrices(behavior, "behavior", problem.horizon, len(problem.states))
-    # Of parallel links, a matrix means the one that the problem's own behaviors take.
-    steps = [steps.start for steps in problem.spans]
-    taken = np.any([pmf > 0 for k in steps for pmf in [problem.target[k], *problem.advice(k)]], 0)
-    pairs = old.tails * n + old.heads
-    if n != len(problem.states) or len(np.unique(pairs[taken])) < taken.sum():
-        raise InputError(
-            "This map has banned turns or parallel links, which a matrix over nodes cannot "
-            'describe. Add the behavior as a service of kind "table", and use navsim.only.'
-        )
-    order = np.lexsort((~taken, pairs))
-    meant = order[np.unique(pairs[order], return_index=True)[1]]
-    if problem.until_arrival:
-        given = [_staying_at(problem.ends, given[0])]
+def checked_behavior(
+    behavior: Any, horizon: Horizon, ends: Bools, old: Moves
+) -> tuple[Moves, Steps]:
+    """A behavior's pmfs, on the moves that it makes together with the `old` ones."""
+    n = old.state_count
+    given = _matrices(behavior, "behavior", horizon, n)
+    if horizon == ARRIVAL:
+        given = [_staying_at(ends, given[0])]
     allowed = sparse.coo_array((np.ones(len(old)), (old.tails, old.heads)), shape=(n, n))
     moves = _support([allowed, *given], n)
-    places = _places(moves, old.tails[meant], old.heads[meant])
-
-    def widen(steps: Steps) -> Steps:
-        return _each(steps, lambda _, values: np.bincount(places, values[meant], len(moves)))
-
-    on_moves = problem.reward.moves
-    widened = Problem(
-        moves,
-        widen(problem.target),
-        [Service(service.name, widen(service.pmfs)) for service in problem.services],
-        Reward(problem.reward.states, None if on_moves is None else widen(on_moves)),
-        problem.start,
-        problem.labels,
-        ends=problem.ends if problem.until_arrival else None,
-        most_moves=problem.most_moves,
-    )
-    return widened, _pmfs(moves, given, "behavior", problem.steps)
+    return moves, _pmfs(moves, given, "behavior", step_count(horizon))
 
 
 def _names(names: Sequence[str] | None, count: int) -> list[str]:
@@ -208,11 +179,6 @@ def _support(matrices: Sequence[Any], n: int) -> Moves:
     return Moves(entries.row, entries.col, n)
 
 
-def _places(moves: Moves, tails: Ints, heads: Ints) -> Ints:
-    n = moves.state_count
-    return np.searchsorted(moves.tails * n + moves.heads, tails.astype(np.int64) * n + heads)
-
-
 def _pmfs(moves: Moves, steps: list[Any], name: str, horizon: int) -> Steps:
     require_memory(
         8 * len(moves) * len({id(step) for step in steps}),
@@ -222,7 +188,7 @@ def _pmfs(moves: Moves, steps: list[Any], name: str, horizon: int) -> Steps:
 
     def convert(k: int, matrix: Any) -> Floats:
         pmf = np.zeros(len(moves))
-        pmf[_places(moves, matrix.row, matrix.col)] = matrix.data
+        pmf[moves.find(matrix.row, matrix.col)] = matrix.data
         where = _at(name, k, len(steps))
         bad = np.flatnonzero(~np.isfinite(pmf) | (pmf < 0))
         if len(bad):

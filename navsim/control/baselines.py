@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from navsim.control.arrays import behavior_on_own_moves
+from navsim.control.arrays import checked_behavior
 from navsim.control.blending import Mixing
-from navsim.control.moves import Floats, Steps, spans
+from navsim.control.moves import Floats, Latest, Steps, spans
 from navsim.control.policy import Policy
-from navsim.control.problem import Problem
+from navsim.control.problem import Problem, Reward, Service
 from navsim.control.selection import Choosing, choice_type, choose, empty_choices
 from navsim.errors import InputError, suggest
 
 
 class Following(Policy):
+    """Follows given pmfs, and no service."""
+
     def __init__(self, problem: Problem, pmfs: Steps) -> None:
         super().__init__(problem)
         self._pmfs = pmfs
@@ -26,6 +28,8 @@ class Following(Policy):
 
 
 class Only(Choosing):
+    """Follows one service throughout."""
+
     def __init__(self, problem: Problem, index: int) -> None:
         choices = np.full((1, problem.moves.state_count), index, choice_type(problem))
         super().__init__(problem, choices)
@@ -69,4 +73,40 @@ def follow(problem: Problem, behavior: Any = None) -> Policy:
     """Follow any behavior, given as `Problem.from_arrays` takes one. By default, the target."""
     if behavior is None:
         return Following(problem, problem.target)
-    return Following(*behavior_on_own_moves(problem, behavior))
+    return Following(*_on_own_moves(problem, behavior))
+
+
+def _on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Steps]:
+    """Any behavior's pmfs, with the problem widened to every move that the behavior makes."""
+    n, old = problem.moves.state_count, problem.moves
+    # Of parallel links, a matrix means the one that the problem's own behaviors take.
+    steps = [steps.start for steps in problem.spans]
+    taken = np.any([pmf > 0 for k in steps for pmf in [problem.target[k], *problem.advice(k)]], 0)
+    pairs = old.tails * n + old.heads
+    if n != len(problem.states) or len(np.unique(pairs[taken])) < taken.sum():
+        raise InputError(
+            "This map has banned turns or parallel links, which a matrix over nodes cannot "
+            'describe. Add the behavior as a service of kind "table", and use navsim.only.'
+        )
+    order = np.lexsort((~taken, pairs))
+    meant = order[np.unique(pairs[order], return_index=True)[1]]
+    moves, pmfs = checked_behavior(behavior, problem.horizon, problem.ends, old)
+    places = moves.find(old.tails[meant], old.heads[meant])
+
+    def spread(values: Floats) -> Floats:
+        return np.bincount(places, values[meant], len(moves)).astype(float)
+
+    def widen(steps: Steps) -> Steps:
+        return list(map(Latest(spread), steps))
+
+    widened = Problem(
+        moves,
+        widen(problem.target),
+        [Service(service.name, widen(service.pmfs)) for service in problem.services],
+        Reward(problem.reward.states, problem.reward.moves and widen(problem.reward.moves)),
+        problem.start,
+        problem.labels,
+        ends=problem.ends if problem.until_arrival else None,
+        most_moves=problem.most_moves,
+    )
+    return widened, pmfs

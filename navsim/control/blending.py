@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from navsim.control import simplex
-from navsim.control.arrays import require_horizon
 from navsim.control.compiled import compiled, in_parallel
+from navsim.control.horizon import require_horizon
 from navsim.control.iteration import choices_that_arrive, policy_iteration
 from navsim.control.moves import Bools, Floats, Ints, Latest, log, mean
 from navsim.control.policy import Policy
@@ -38,6 +38,8 @@ class Mixing(Policy):
 
 
 class Blend(Mixing):
+    """The mixtures of least cost."""
+
     gap: float
     """A certificate: the cost is at most this much above the true optimum."""
 

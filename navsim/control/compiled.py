@@ -32,12 +32,14 @@ def compiled(function: Function) -> Function:
 
 
 def core_count() -> int:
+    """The cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def thread_count() -> int:
+    """The threads for one piece of work: this worker's share, or as the user set it."""
     setting = os.environ.get(THREADS_VARIABLE)
     if not setting:
         return share_of_cores.get() or core_count()

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from navsim.control.arrays import require_horizon
 from navsim.control.compiled import compiled
+from navsim.control.horizon import require_horizon
 from navsim.control.moves import Floats, Ints, log
 from navsim.control.problem import Problem
 
@@ -16,6 +16,7 @@ _TIE = 1e-10
 def within_horizon(
     problem: Problem, log_pmf: Callable[[int], Floats]
 ) -> tuple[list[int], list[int]]:
+    """By the Viterbi recursion."""
     moves = problem.moves
     require_horizon(problem.steps, moves.state_count, 4)
     best_moves = np.empty((problem.steps, moves.state_count), np.uint32)

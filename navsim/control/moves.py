@@ -64,6 +64,11 @@ class Moves:
             state = int(self.heads[way[state]])
         return list(way.values())
 
+    def find(self, tails: Ints, heads: Ints) -> Ints:
+        """These moves' places, where each state's moves are in order of their heads."""
+        n = self.state_count
+        return np.searchsorted(self.tails * n + self.heads, tails.astype(np.int64) * n + heads)
+
     def out_of(self, state: int) -> slice:
         return slice(self.first[state], self.first[state + 1])
 
@@ -87,6 +92,7 @@ class Moves:
 
 
 def log(values: Floats) -> Floats:
+    """ln, which is −inf at 0 without a warning."""
     with np.errstate(divide="ignore"):
         return np.log(values)
 

@@ -12,6 +12,8 @@ from navsim.control.problem import Problem
 
 
 class Oracle(Policy):
+    """The target, tilted by the rewards ahead."""
+
     @cached_property
     def cost(self) -> float:
         return self.best.cost()

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from navsim.control import likeliest, sampling
-from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound
 from navsim.control.chain import Chain
 from navsim.control.compiled import in_parallel
+from navsim.control.horizon import require_horizon
 from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, log, mean
 from navsim.control.problem import Problem
 from navsim.control.soft import SoftValues
@@ -27,6 +27,8 @@ _STEPS_AT_FIRST = 32
 
 
 class Lookup(Protocol):
+    """Numbers that can be read one at a time."""
+
     def __getitem__(self, move: int, /) -> float: ...
 
 

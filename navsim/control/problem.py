@@ -4,21 +4,21 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from navsim.control.arrays import checked_arrays
 from navsim.control.chain import Chain
 from navsim.control.compiled import compiled
+from navsim.control.horizon import ARRIVAL, Horizon
 from navsim.control.loops import Loops
 from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps, spans
 from navsim.errors import InputError, suggest
 
 # `select` scores this many services in one pass over a state's moves.
 LANES = 4
-ARRIVAL: Final = "arrival"
-Horizon = int | Literal["arrival"]
 # Sampled cars stop after this many times the mean trip, within these limits.
 _MEAN_TRIPS, _FEWEST_MOVES, _MOST_MOVES = 20, 1000, 100_000
 
@@ -44,6 +44,8 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Service:
+    """A named behavior on offer."""
+
     name: str
     pmfs: Steps
     task: Task | None = None
@@ -126,10 +128,19 @@ class Problem:
         destination: the state at which a trip ends on arrival. Its own rows are not used.
         most_moves: where a sampled car that has not arrived stops.
         """
-        from navsim.control.arrays import problem_from_arrays
-
         inputs = (target, services, horizon, start, reward, move_reward, names)
-        return problem_from_arrays(*inputs, destination, most_moves)
+        given = checked_arrays(*inputs, destination, most_moves)
+        problem = Problem(
+            given.moves,
+            given.target,
+            [Service(name, pmfs) for name, pmfs in given.services.items()],
+            Reward(given.state_rewards, given.move_rewards),
+            given.start,
+            ends=given.ends,
+            most_moves=most_moves,
+        )
+        problem.require_well_posed()
+        return problem
 
     def __repr__(self) -> str:
         length = "until arrival" if self.until_arrival else f"{self.steps:,} steps"
@@ -234,12 +245,8 @@ class Problem:
         return 0 if self.until_arrival else step - 1
 
 
-def step_count(horizon: Horizon) -> int:
-    """How many steps the inputs have. Until arrival, one stands for all."""
-    return 1 if horizon == ARRIVAL else int(horizon)
-
-
 def reward_on_moves(moves: Moves, on_states: Floats, on_moves: Floats | None) -> Floats:
+    """The reward of each move, with that of the state that it reaches."""
     reached = on_states[moves.heads]
     return reached if on_moves is None else reached + on_moves
 

@@ -24,6 +24,7 @@ CONSTRAINED = ("select", "blend")
 def make_policy(
     name: str, problem: Problem, unsafe: Iterable[Hashable] = (), epsilon: float = 0.0
 ) -> Policy:
+    """Solve a problem by the policy of this name."""
     if name.startswith(ONLY):
         return only(problem, name.removeprefix(ONLY))
     if name in CONSTRAINED:

@@ -14,6 +14,8 @@ _ROUNDING = 1e-12
 
 
 class Safety:
+    """Which services keep the constraint, by step and state."""
+
     def __init__(self, problem: Problem, unsafe: Iterable[Hashable], epsilon: float) -> None:
         if not isinstance(epsilon, int | float | np.floating) or not 0 <= epsilon <= 1:
             raise InputError(f"epsilon is {epsilon!r}. Give a chance from 0 to 1.")

@@ -28,6 +28,7 @@ _BLOCK = 128
 
 
 def car_streams(seed: Seed, cars: range) -> Streams:
+    """The random stream of each of these cars."""
     parts = seed if isinstance(seed, Sequence) else [seed]
     if seed is not None and not all(isinstance(p, Integral) and int(p) >= 0 for p in parts):
         raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
@@ -36,6 +37,7 @@ def car_streams(seed: Seed, cars: range) -> Streams:
 
 
 def require_room(problem: Problem, trips: int, steps: int) -> None:
+    """Refuse a sample that would not fit in memory."""
     require_memory(
         trips * ((steps + 1) * (4 if isinstance(problem.states, range) else 12) + 40),
         f"Sampling {trips:,} trips of {steps:,} steps",
@@ -44,6 +46,7 @@ def require_room(problem: Problem, trips: int, steps: int) -> None:
 
 
 def draw_starts(start: Floats, streams: Streams) -> Ints:
+    """Each car's first state."""
     possible = np.flatnonzero(start)
     cdf = np.cumsum(start[possible])[:-1]
     return possible[np.searchsorted(cdf, uniforms(streams, 0, 1)[:, 0], side="right")]

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from navsim.control.arrays import require_horizon
 from navsim.control.bound import own_target_bound, task_bound
 from navsim.control.compiled import compiled, in_parallel, threads_for
+from navsim.control.horizon import require_horizon
 from navsim.control.iteration import STEPS_BETWEEN, choices_that_arrive, policy_iteration
 from navsim.control.moves import Bools, Floats, Ints, mean
 from navsim.control.policy import Policy
@@ -47,6 +47,8 @@ class Choosing(Policy):
 
 
 class Selection(Choosing):
+    """The choices of least cost, and their values."""
+
     def __init__(self, problem: Problem, safety: Safety) -> None:
         super().__init__(problem, empty_choices(problem))
         self.safety = safety
@@ -196,10 +198,12 @@ def regret_bound(
 
 
 def choice_type(problem: Problem) -> np.dtype[np.integer]:
+    """The smallest type that holds a service's number."""
     return np.min_scalar_type(len(problem.services) - 1)
 
 
 def empty_choices(problem: Problem) -> Ints:
+    """A table (steps, n) of choices, to be filled in."""
     require_horizon(problem.steps, problem.moves.state_count)
     return np.empty((problem.steps, problem.moves.state_count), choice_type(problem))
 

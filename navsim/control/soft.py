@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from navsim.control.arrays import require_horizon
 from navsim.control.compiled import compiled, in_parallel
+from navsim.control.horizon import require_horizon
 from navsim.control.iteration import STEPS_BETWEEN, policy_iteration
 from navsim.control.moves import Bools, Floats, Ints, Latest, log, mean
 from navsim.control.problem import Problem

@@ -13,12 +13,12 @@ from PIL import Image
 
 from navsim.errors import InputError
 from navsim.figures.loads import incident_places, mark_incidents
-from navsim.figures.reading import NothingToDrawError, Selection, service_label, services
+from navsim.figures.reading import NothingToDrawError, PointView, service_label, services
 from navsim.figures.saving import lay_out, store
 from navsim.figures.sheet import caption, fit, new_sheet
 from navsim.figures.streets import Points, Streets
 from navsim.figures.style import CREATOR, FONT, Look, service_look, styled
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 _INCHES, _DPI = 4.6, 130
 _MILLISECONDS_A_FRAME = 100
@@ -43,7 +43,7 @@ def animate(
         raise InputError(f"{path}: an animation's name must end in .gif.")
     if not isinstance(frames, int) or not 2 <= frames <= _MOST_FRAMES:
         raise InputError(f"frames = {frames!r} will not do. Give 2 to {_MOST_FRAMES:,}.")
-    streets, selection = Streets(results), Selection(results, point).on_map("fleet")
+    streets, selection = Streets(results), PointView(results, point).on_map("fleet")
     policy = selection.policy(policy)
     if len(results.steps) and selection.any_rows("steps") is None:
         raise NothingToDrawError(
@@ -58,7 +58,7 @@ def animate(
     return path
 
 
-class Traffic:
+class Replay:
     """Where the logged cars are at any time."""
 
     def __init__(self, streets: Streets, steps: Any, free_flow: Any) -> None:
@@ -78,9 +78,9 @@ class Traffic:
         return rows, self._streets.along(self._links[rows], shares)
 
 
-def _frames(streets: Streets, selection: Selection, policy: str, count: int) -> list[Image.Image]:
+def _frames(streets: Streets, selection: PointView, policy: str, count: int) -> list[Image.Image]:
     steps, names = selection.rows("steps", policy), services(selection.results)
-    traffic = Traffic(streets, steps, selection.results.map_links["time"].to_numpy())
+    traffic = Replay(streets, steps, selection.results.map_links["time"].to_numpy())
     taken = steps["service"].to_numpy(object)
     sheet = new_sheet()
     sheet.set_dpi(_DPI)

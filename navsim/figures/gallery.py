@@ -21,9 +21,9 @@ from navsim.figures.shares import service_share
 from navsim.figures.sheet import new_sheet
 from navsim.figures.style import ONLY, styled
 from navsim.figures.sweeps import heat_map, sweep_lines
-from navsim.studies.results import MissingTableError, Results
+from navsim.results.results import MissingTableError, Results
 
-Plan = Iterator[tuple[str, Callable[[Figure], Any]]]  # each file's name, and what draws it
+Contents = Iterator[tuple[str, Callable[[Figure], Any]]]  # each file's name, and what draws it
 
 _MOST_SWEPT = 3
 
@@ -63,7 +63,7 @@ def _alone(
     return lambda sheet: function(results, ax=sheet.add_subplot(), **options)
 
 
-def _study(results: Results) -> Plan:
+def _study(results: Results) -> Contents:
     one, fleet = partial(_alone, results=results), is_fleet(results)
     yield "comparison", one(comparison)
     yield "service_share", one(service_share)
@@ -90,7 +90,7 @@ def _study(results: Results) -> Plan:
         yield "heat_map", one(heat_map, x=keys[0], y=keys[1], measure=measures[-1])
 
 
-def _paper(results: Results, narrow: bool) -> Plan:
+def _paper(results: Results, narrow: bool) -> Contents:
     one, points = partial(_alone, results=results), results.summary["point"].unique().tolist()
 
     def both_cases(function: Callable[..., Any], sheet: Figure) -> None:

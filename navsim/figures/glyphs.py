@@ -55,6 +55,7 @@ def watching(figure: Figure) -> Iterator[None]:
 
 
 def warn_of(texts: Iterable[str]) -> None:
+    """Warn once of the text that the font cannot show."""
     if names := [repr(text) for text in sorted(set(texts))]:
         warnings.warn(
             f"The figures' font cannot show {some(names)}, and draws boxes. Name an installed "

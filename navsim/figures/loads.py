@@ -10,11 +10,11 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from navsim.errors import InputError
-from navsim.figures.reading import NothingToDrawError, Selection
+from navsim.figures.reading import NothingToDrawError, PointView
 from navsim.figures.sheet import caption, colour_bar, drawing
 from navsim.figures.streets import Entry, Points, Streets
 from navsim.figures.style import AMOUNT, INK, STREET
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 # Noise takes a few cars almost everywhere. Amounts below this share of the largest are left out.
 _NEGLIGIBLE = 0.005
@@ -26,7 +26,7 @@ def regret_map(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """Where a policy's regret arises: each node's part of it, added up over the steps."""
-    streets, selection = Streets(results), Selection(results, point).on_map("trip")
+    streets, selection = Streets(results), PointView(results, point).on_map("trip")
     policy = selection.policy(policy)
     rows = selection.rows("regret_by_node", policy).sort_values("regret", kind="stable")
     regret, places = rows["regret"].to_numpy(float), streets.at(rows["node"])
@@ -71,7 +71,7 @@ def link_use_map(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """How often a car is expected to drive each link, exactly."""
-    streets, selection = Streets(results), Selection(results, point).on_map("trip")
+    streets, selection = Streets(results), PointView(results, point).on_map("trip")
     policy = selection.policy(policy)
     rows = selection.rows("link_use", policy)
     with drawing(ax) as ax:
@@ -93,7 +93,7 @@ def congestion_map(
     time: float | None = None,
 ) -> Axes:
     """A fleet's queues in the interval that holds `time` (s), by default the most congested."""
-    streets, selection = Streets(results), Selection(results, point).on_map("fleet")
+    streets, selection = Streets(results), PointView(results, point).on_map("fleet")
     policy = selection.policy(policy)
     rows, interval = selection.rows("link_intervals", policy), selection.fleet_setting("interval")
     first, last = rows["time"].min(), rows["time"].max() + interval
@@ -112,14 +112,15 @@ def congestion_map(
         return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
 
 
-def incident_places(streets: Streets, selection: Selection, start: float, end: float) -> Points:
+def incident_places(streets: Streets, selection: PointView, start: float, end: float) -> Points:
     """The middle of each link that has an incident at some time in the span."""
     rows = selection.any_rows("incidents")
     links = [] if rows is None else rows["link"][(rows["start"] < end) & (rows["end"] > start)]
     return streets.along(np.array(links, np.int64), np.full(len(links), 0.5))
 
 
-def mark_incidents(ax: Axes, streets: Streets, selection: Selection, before: float) -> list[Entry]:
+def mark_incidents(ax: Axes, streets: Streets, selection: PointView, before: float) -> list[Entry]:
+    """Mark where incidents are, and return the legend's entries."""
     middles = incident_places(streets, selection, -np.inf, before)
     if not len(middles):
         return []

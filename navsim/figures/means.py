@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from navsim.errors import InputError
-from navsim.figures.reading import NothingToDrawError, Selection, choose, held, is_fleet, swept
-from navsim.studies.failures import WHOLE_POINT, failure_counts, failures_of
-from navsim.studies.results import Results
+from navsim.figures.reading import NothingToDrawError, PointView, choose, held, is_fleet, swept
+from navsim.results.failures import WHOLE_POINT, failure_counts, failures_of
+from navsim.results.results import Results
 
 # A fleet's times and distances are those of the cars that arrived.
 _OVER_ALL_CARS = ("arrival", "gridlocks")
@@ -28,7 +28,7 @@ class Means:
         at: Mapping[str, Any] | None,
         point: int | None = None,
     ) -> None:
-        facts, table = Selection(results, point).facts, results.overview
+        facts, table = PointView(results, point).facts, results.overview
         self._results = results
         self.settings = {key: facts[key] for key in swept(results) if key not in free}
         for key, value in (at or {}).items():

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from navsim.errors import InputError
 from navsim.figures.reading import (
     NothingToDrawError,
-    Selection,
+    PointView,
     choose,
     mixture,
     service_label,
@@ -22,7 +22,7 @@ from navsim.figures.reading import (
 )
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import FAINT, FONT, INK, PENALTY, REWARD, SMALL_FONT, plain, service_look
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 _MOST_NODES = 49
 _GREY = "#8c8c8c"
@@ -34,7 +34,7 @@ def reward_bars(results: Results, *, ax: Axes | None = None, point: int | None =
     """The reward on each node at step 1. On a large map, only the nodes that have one."""
     if point is None and results.run["paper"]:  # only case 2 has a reward
         point = int(results.rewards["point"].iloc[0])
-    selection = Selection(results, point).on_map("trip")
+    selection = PointView(results, point).on_map("trip")
     rows, nodes = selection.rows("rewards"), results.map_nodes["node"].tolist()
     nodes = nodes if len(nodes) <= _MOST_NODES else rows["node"].tolist()
     if len(nodes) > _MOST_NODES:
@@ -67,7 +67,7 @@ def pmf_bars(
     service: str | None = None,
 ) -> Axes:
     """For each node, the pmf over the next node at step 1: a service's, or else the target's."""
-    selection, nodes = Selection(results, point).on_map("trip"), _small_map(results)
+    selection, nodes = PointView(results, point).on_map("trip"), _small_map(results)
     rows = selection.rows("pmfs")
     if service is not None:
         service = choose("service", str(service), (name for name in rows["service"] if name))
@@ -129,7 +129,7 @@ def route_pmfs(
     """The pmf that a car draws from at each step of its most likely route. The axes are 3D."""
     if ax is not None and ax.name != "3d":
         raise InputError('route_pmfs needs 3D axes. Make them with projection="3d".')
-    selection, nodes = Selection(results, point).on_map("trip"), _small_map(results)
+    selection, nodes = PointView(results, point).on_map("trip"), _small_map(results)
     policy, names = selection.policy(policy), services(results)
     rows, route = (selection.rows(name, policy) for name in ("likely_pmfs", "likely_route"))
     chances = _matrix(rows, rows["step"].to_numpy() - 1, nodes, len(route))

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from navsim.errors import InputError, some, suggest
 from navsim.figures.style import ONLY
-from navsim.studies.results import BY_GROUP, Results
-from navsim.studies.sweep import column
+from navsim.plans.sweep import column
+from navsim.results.results import BY_GROUP, Results
 
 CONNECTED = "fleet.connected"
 _MEASURES = {
@@ -57,14 +57,17 @@ def choose_policy(wanted: str | None, known: Iterable[str]) -> str:
 
 
 def is_fleet(results: Results) -> bool:
+    """Whether the results are of a fleet."""
     return "fleet" in results.run["experiment"]
 
 
 def swept(results: Results) -> list[str]:
+    """The keys of the sweep."""
     return list(results.run["experiment"]["sweep"])
 
 
 def summary(results: Results) -> Any:
+    """The table `summary`, which must have rows."""
     table = results.tables.get("summary")
     if table is None or table.empty:
         raise NothingToDrawError("These results have no finished point to draw.")
@@ -82,7 +85,7 @@ def choose_point(results: Results, point: int | None) -> int:
     return int(choose("point", point, table["point"].tolist()))
 
 
-class Selection:
+class PointView:
     """One point of the results."""
 
     def __init__(self, results: Results, point: int | None) -> None:
@@ -139,6 +142,7 @@ class Selection:
 
 
 def held(results: Results, settings: Mapping[str, Any]) -> str:
+    """The words that say at which values swept settings are held."""
     if not settings:
         return ""
     if results.run["paper"]:
@@ -150,6 +154,7 @@ def held(results: Results, settings: Mapping[str, Any]) -> str:
 
 
 def shown(value: Any) -> str:
+    """A setting's value, fit for a title."""
     if isinstance(value, float):
         return f"{value:.10g}".replace("-", "−").replace("inf", "∞")
     text = str(value)
@@ -179,10 +184,12 @@ def mixture(policy: str) -> str:
 
 
 def service_label(name: str) -> str:
+    """A service's name, fit for a legend."""
     return f"service {name}" if name.isdigit() else name
 
 
 def measure_label(measure: str) -> str:
+    """A measure in words, with its unit."""
     if measure.startswith("visit:"):
         return f"chance of visiting node {measure.removeprefix('visit:')}"
     if measure.startswith(BY_GROUP):

@@ -14,7 +14,7 @@ from matplotlib.patches import FancyArrowPatch
 from navsim.errors import InputError
 from navsim.figures.reading import (
     NothingToDrawError,
-    Selection,
+    PointView,
     mixture,
     service_label,
     services,
@@ -23,7 +23,7 @@ from navsim.figures.reading import (
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.streets import Points, Streets
 from navsim.figures.style import INK, ONLY, Look, policy_look, service_look
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 _LANE = 0.01  # between routes on a shared road, as a share of the view's width
 _MOST_MARKED = 50
@@ -54,7 +54,7 @@ def route_map(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """A policy's most likely route, each move in the colour of the service chosen for it."""
-    streets, selection = Streets(results), Selection(results, point).on_map("trip")
+    streets, selection = Streets(results), PointView(results, point).on_map("trip")
     policy = selection.policy(policy)
     route, names = selection.rows("likely_route", policy), services(results)
     lines, chosen = _lines(streets, route), route["service"].to_numpy(object)
@@ -91,7 +91,7 @@ def service_routes(
     policies: Sequence[str] | None = None,
 ) -> Axes:
     """Most likely routes side by side: by default those of `target` and each `only:<service>`."""
-    streets, selection = Streets(results), Selection(results, point).on_map("trip")
+    streets, selection = Streets(results), PointView(results, point).on_map("trip")
     if policies is None:
         run = selection.summary["policy"].tolist()
         policies = [p for p in run if p == "target"] + [p for p in run if p.startswith(ONLY)]

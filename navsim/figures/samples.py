@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from navsim.figures.reading import NothingToDrawError, Selection, is_fleet, services
+from navsim.figures.reading import NothingToDrawError, PointView, is_fleet, services
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import FAINT, brief, decimals_for, policy_look
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 _MOST_STEPS = 2000  # more would not show in print
 
@@ -27,7 +27,7 @@ def cost_distribution(
 
     It uses every car if the table `cars` has them, and otherwise the table `quantiles`.
     """
-    selection, names, fleet = Selection(results, point), services(results), is_fleet(results)
+    selection, names, fleet = PointView(results, point), services(results), is_fleet(results)
     policies = selection.policies(policies)
     cars = selection.any_rows("cars")
     table = selection.rows("quantiles") if cars is None else cars
@@ -72,7 +72,7 @@ def convergence(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """The mean cost of the first cars, with its 95% interval, against the exact cost."""
-    selection = Selection(results, point)
+    selection = PointView(results, point)
     policy = selection.policy(policy)
     rows = selection.rows("convergence", policy).sort_values("cars")
     exact = float(selection.rows("summary", policy)["cost"].iloc[0])

@@ -50,12 +50,14 @@ def save(
 
 
 def inches(width: str) -> float:
+    """The width of a single or a double column."""
     if not isinstance(width, str) or width not in WIDTHS:
         raise InputError(f"There is no width {width!r}. {suggest(width, WIDTHS)}")
     return WIDTHS[width]
 
 
 def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
+    """Lay a figure out at this width, and write it to each path."""
     for path in paths:
         if path.suffix.lower() not in _OPTIONS:
             raise InputError(f"{path}: a figure's name must end in .pdf, .png or .svg.")
@@ -71,6 +73,7 @@ def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
 
 
 def store(content: bytes, path: Path) -> None:
+    """Write a figure's bytes to its file."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)

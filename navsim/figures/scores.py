@@ -18,7 +18,7 @@ from navsim.figures.reading import (
 )
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import FAINT, FONT, brief, decimals_for, plain, policy_look
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 
 def comparison(

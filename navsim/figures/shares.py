@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from navsim.figures.reading import (
     NothingToDrawError,
-    Selection,
+    PointView,
     is_fleet,
     service_label,
     services,
@@ -17,7 +17,7 @@ from navsim.figures.reading import (
 )
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import service_look
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 _FEW_DECISIONS, _FEW_CARS = 30, 1e-4
 _INCIDENT: dict[str, Any] = {"color": "#e4e4e4", "linewidth": 0}
@@ -27,12 +27,12 @@ def service_share(
     results: Results, *, ax: Axes | None = None, point: int | None = None, policy: str | None = None
 ) -> Axes:
     """Each service's share of a policy's decisions: by step for a trip, over time for a fleet."""
-    selection = Selection(results, point)
+    selection = PointView(results, point)
     draw = _by_time if is_fleet(results) else _by_step
     return draw(ax, selection, selection.policy(policy), services(results))
 
 
-def _by_step(ax: Axes | None, selection: Selection, policy: str, names: list[str]) -> Axes:
+def _by_step(ax: Axes | None, selection: PointView, policy: str, names: list[str]) -> Axes:
     rows = selection.rows("service_by_step", policy)
     shares = rows.pivot(index="step", columns="service", values="share")
     # The horizon may be many times the length of a trip.
@@ -53,7 +53,7 @@ def _by_step(ax: Axes | None, selection: Selection, policy: str, names: list[str
         return caption(ax, title, entries)
 
 
-def _by_time(ax: Axes | None, selection: Selection, policy: str, names: list[str]) -> Axes:
+def _by_time(ax: Axes | None, selection: PointView, policy: str, names: list[str]) -> Axes:
     rows = selection.rows("service_by_time", policy)
     rows = rows[rows["service"] != ""]
     # The other cars of the same run may follow services too, by rules of their own.

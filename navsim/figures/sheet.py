@@ -91,6 +91,7 @@ def caption(
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
+    """Add a colour bar with its label."""
     # An inset stays as tall as axes of a fixed aspect, and takes no room from a user's others.
     bar = figure_of(ax).colorbar(colours, cax=ax.inset_axes((1.025, 0, 0.03, 1)))
     bar.set_label(plain(label), fontsize=FONT)
@@ -98,6 +99,7 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
 
 
 def figure_of(ax: Axes) -> Figure:
+    """The whole figure that holds these axes."""
     return ax.figure.figure  # the second, in case the first is a subfigure
 
 

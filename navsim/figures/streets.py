@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Transform, offset_copy
 from numpy.typing import NDArray
 
-from navsim.figures.reading import NothingToDrawError, Selection
+from navsim.figures.reading import NothingToDrawError, PointView
 from navsim.figures.sheet import figure_of
 from navsim.figures.style import FAINT, INK, PENALTY, REWARD, SMALL_FONT, STREET, plain
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 Points = NDArray[np.float64]  # (count, 2)
 Entry = tuple[Any, str]
@@ -198,7 +198,7 @@ class Streets:
         )
         return [(Line2D([], [], marker=marker, ms=6, mfc=fill, mec=INK, mew=0.8, ls=""), role)]
 
-    def mark_trip(self, ax: Axes, selection: Selection) -> list[Entry]:
+    def mark_trip(self, ax: Axes, selection: PointView) -> list[Entry]:
         entries = []
         rewards = selection.any_rows("rewards")
         if rewards is not None:
@@ -213,7 +213,7 @@ class Streets:
         )
         return [*origin, *destination, *entries]
 
-    def end(self, selection: Selection, role: str) -> Points:
+    def end(self, selection: PointView, role: str) -> Points:
         """Where the origin or the destination is, if the trip has a single one."""
         # From its column, since a row of mixed types may turn a whole number into a float.
         nodes = selection.summary[role].iloc[:1] if role in selection.summary else []

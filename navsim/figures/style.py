@@ -95,6 +95,7 @@ def service_look(name: str, services: Sequence[str]) -> Look:
 
 
 def policy_look(name: str, services: Sequence[str]) -> Look:
+    """The same in every figure. `only:NAME` looks like its service."""
     if name.startswith(ONLY):
         return service_look(name.removeprefix(ONLY), services)
     return _POLICIES.get(name, _POLICIES["select"])
@@ -102,6 +103,7 @@ def policy_look(name: str, services: Sequence[str]) -> Look:
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """navsim's matplotlib settings, for as long as it draws."""
     with mpl.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", MISSING_GLYPH)  # told once, when the figure is saved
         yield
@@ -123,6 +125,7 @@ def decimals_for(values: ArrayLike, digits: int) -> int:
 
 
 def brief(value: float, decimals: int) -> str:
+    """A number, fit for print."""
     return f"{value:z,.{decimals}f}".replace("inf", "∞").replace("-", "−")
 
 

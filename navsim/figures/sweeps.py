@@ -24,7 +24,7 @@ from navsim.figures.reading import (
 )
 from navsim.figures.sheet import caption, colour_bar, drawing
 from navsim.figures.style import AMOUNT, INK, brief, decimals_for, plain, policy_look
-from navsim.studies.results import Results
+from navsim.results.results import Results
 
 _SETTINGS = {CONNECTED: "share of cars that are connected", "study.services": "services offered"}
 _UNITS = {

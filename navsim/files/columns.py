@@ -59,6 +59,8 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]", re.DOTALL)
 
 @dataclass
 class Header:
+    """A column's heading, taken apart."""
+
     cells: list[str]
     places: dict[str, int] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)

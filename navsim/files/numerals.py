@@ -16,6 +16,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def is_number(cell: str) -> bool:
+    """Whether the text spells a number."""
     return any(_read(cell, mark) is not None for mark in _OTHER)
 
 

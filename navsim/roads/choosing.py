@@ -42,6 +42,7 @@ Matches = Annotated[dict[str, Any], AfterValidator(_check_matches)]
 
 
 def links_between(roadmap: RoadMap, tail: object, head: object, where: str) -> Bools:
+    """The links from one node to another. There must be one."""
     a, b = (
         roadmap.node(tuple(end) if isinstance(end, list) else end, where) for end in (tail, head)
     )
@@ -80,6 +81,8 @@ def matching_links(
 
 
 class LinkSet(Settings):
+    """Links named by their ends, or by attributes that they all have."""
+
     tail: NodeId | None = Field(None, alias="from")
     head: NodeId | None = Field(None, alias="to")
     both_ways: bool = False

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from navsim.control.paths import Paths
 from navsim.errors import InputError
-from navsim.roads.paths import Paths
 from navsim.roads.roadmap import Bools, Floats, Ints, RoadMap
 
 Run = tuple[int, ...]
@@ -21,6 +21,8 @@ _Extra = tuple[int, Run, tuple[Run, ...]]
 
 
 class Route(NamedTuple):
+    """A way through the map, as indices."""
+
     nodes: list[int]
     links: Ints
 

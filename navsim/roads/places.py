@@ -20,6 +20,8 @@ _NUMBER = r"\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)\s*"
 
 
 class Point(Settings):
+    """A place by its coordinates."""
+
     x: Number | None = None
     y: Number | None = None
     lon: Number | None = None

@@ -48,6 +48,7 @@ def describe(
 
 
 def report_lines(report: dict[str, Any]) -> list[str]:
+    """The report as people read it."""
     units = {"time": " s", "length": " m"}
     lines = []
     for key, value in report.items():

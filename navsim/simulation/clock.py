@@ -16,6 +16,8 @@ def tick(time: Any) -> Any:
 
 
 class Clock(simpy.Environment):
+    """A SimPy environment that can schedule for a time, and not only after a delay."""
+
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:

@@ -16,6 +16,8 @@ DECISION_COLUMNS = ("kl", "reward", "cost", "regret")
 
 
 class Status(enum.IntEnum):
+    """How a car's trip ended."""
+
     UNFINISHED = 0  # the clock stopped first
     ARRIVED = 1
     OUT_OF_STEPS = 2
@@ -64,6 +66,8 @@ class Log(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """What happened in one run. Arrays are by car, but for the log and its decisions."""
+
     trips: Trips
     log: Log
     decisions: Floats  # DECISION_COLUMNS for each row of the log, or no rows if it is off

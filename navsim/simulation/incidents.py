@@ -110,10 +110,12 @@ class Schedule:
 
 
 def closed_links(effects: dict[int, Effect]) -> frozenset[int]:
+    """The links that these effects close."""
     return frozenset(link for link, effect in effects.items() if effect.closed)
 
 
 def link_rewards(effects: dict[int, Effect]) -> frozenset[tuple[int, float]]:
+    """Each link with a reward, and that reward."""
     return frozenset((link, effect.reward) for link, effect in effects.items() if effect.reward)
 
 

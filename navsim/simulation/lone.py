@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import simpy
 
-from navsim.behaviors.course import Course
+from navsim.behaviors.space import StateSpace
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.policy import Policy
 from navsim.control.sampling import Streams, draw_starts
@@ -26,19 +26,20 @@ class Journeys(NamedTuple):
     times: Floats  # when each move starts, and then when the last one ends
 
 
-def finished_states(course: Course, policy: Policy) -> Bools:
+def finished_states(space: StateSpace, policy: Policy) -> Bools:
     """Where a trip is over: the destination, unless staying there still earns a reward."""
-    problem, stays = policy.problem, course.absorbed[course.moves.tails]
+    problem, stays = policy.problem, space.absorbed[space.moves.tails]
     earns = any(problem.rewards(steps.start)[stays].any() for steps in problem.spans)
-    return course.absorbed & (not earns)
+    return space.absorbed & (not earns)
 
 
 @collector_paused()
-def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
+def by_simpy(space: StateSpace, policy: Policy, streams: Streams) -> Journeys:
+    """A process for each car."""
     problem, env = policy.problem, simpy.Environment()
     rules = [Rule(policy, k) for k in range(problem.steps)]
-    finished = finished_states(course, policy).data
-    heads, times = course.moves.heads.data, course.time.data
+    finished = finished_states(space, policy).data
+    heads, times = space.moves.heads.data, space.time.data
     last, made = draw_starts(problem.start, streams), list[int]()
 
     def drive(car: int, state: int) -> Process:
@@ -57,25 +58,26 @@ def by_simpy(course: Course, policy: Policy, streams: Streams) -> Journeys:
 
     step, cars, *decisions = np.array(made, int).reshape(-1, 4).T
     # The destination's only move is to stay.
-    moves = np.tile(course.moves.first[last], (step.max(initial=0) + 1, 1))
+    moves = np.tile(space.moves.first[last], (step.max(initial=0) + 1, 1))
     services = np.zeros_like(moves)
     moves[step, cars], services[step, cars] = decisions
-    return _timed(course, moves, services)
+    return _timed(space, moves, services)
 
 
-def by_batch(course: Course, policy: Policy, streams: Streams) -> Journeys:
-    walk = policy.walk(streams, finished_states(course, policy), with_moves=True)
-    return _timed(course, walk.moves, walk.services)
+def by_batch(space: StateSpace, policy: Policy, streams: Streams) -> Journeys:
+    """All cars in one compiled loop."""
+    walk = policy.walk(streams, finished_states(space, policy), with_moves=True)
+    return _timed(space, walk.moves, walk.services)
 
 
-def _timed(course: Course, moves: Ints, services: Ints) -> Journeys:
+def _timed(space: StateSpace, moves: Ints, services: Ints) -> Journeys:
     times = np.zeros((len(moves) + 1, moves.shape[1]))
     for k, row in enumerate(moves):
-        times[k + 1] = times[k] + course.time[row]
+        times[k + 1] = times[k] + space.time[row]
     return Journeys(moves, services, times)
 
 
-SAMPLERS: dict[str, Callable[[Course, Policy, Streams], Journeys]] = {
+SAMPLERS: dict[str, Callable[[StateSpace, Policy, Streams], Journeys]] = {
     "simpy": by_simpy,
     "batch": by_batch,
 }

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from navsim.behaviors.base import Feed
 from navsim.control.registry import heeds_reward
 from navsim.roads.roadmap import RoadMap
+from navsim.simulation.guidance import Guidance
 from navsim.simulation.news import Report
-from navsim.simulation.plan import Plan
 from navsim.simulation.planning import Planner, Question, Ranking
 
 
@@ -42,7 +42,7 @@ class Navigator:
         self.feeds = list(dict.fromkeys(f for policy in policies for f in planner.feeds(policy)))
         self.solutions = 0
         self.caveats: list[str] = []
-        self._plans: dict[Question, Plan] = {}
+        self._plans: dict[Question, Guidance] = {}
         self._rewards: frozenset[tuple[int, float]] = frozenset()
         self.hear(dict.fromkeys(self.feeds, planner.no_news))
 
@@ -93,7 +93,7 @@ class Navigator:
             ranking = elsewhere.union(quickest).difference(self.parallel[node])
         return Question(policy, destination, reports, seen, ranking, self._rewards)
 
-    def plan(self, question: Question, *, counted: bool = True) -> Plan:
+    def plan(self, question: Question, *, counted: bool = True) -> Guidance:
         """A plan that is not `counted` is for no car, and leaves no trace in the results."""
         if (plan := self._plans.get(question)) is None:
             plan = self.planner.plan(question, with_regret=self._with_regret)

@@ -19,6 +19,8 @@ Process = Generator[simpy.Event, Any, None]
 
 @dataclass(frozen=True, eq=False)
 class Report:
+    """The roads at one moment. Reports are told apart by identity, which is quick."""
+
     times: Floats  # for each link
     closed: frozenset[int]
 
@@ -75,6 +77,7 @@ class Newsroom:
 
 
 def measured_at(feed: Feed, issue: int) -> float:
+    """When the roads are measured for this issue of the feed."""
     return float(tick(issue * feed.interval - feed.delay))
 
 

@@ -10,20 +10,21 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from navsim.behaviors.assembly import Recipe, require_rows
 from navsim.behaviors.base import Advice, Feed
-from navsim.behaviors.course import Course
+from navsim.behaviors.context import Context, Knowledge
 from navsim.behaviors.horizon import auto_horizon
+from navsim.behaviors.model import Model, require_rows
 from navsim.behaviors.network import Network
-from navsim.behaviors.situation import Knowledge, Situation
+from navsim.behaviors.space import StateSpace
+from navsim.control.horizon import ARRIVAL, Horizon
 from navsim.control.loops import IllPosedError
 from navsim.control.moves import Floats, Ints
-from navsim.control.problem import ARRIVAL, Horizon, Problem, Reward
+from navsim.control.problem import Problem, Reward
 from navsim.control.registry import heeds_reward, make_policy, services_of
 from navsim.control.safety import Safety
 from navsim.simulation.clock import tick
+from navsim.simulation.guidance import Guidance
 from navsim.simulation.news import Report
-from navsim.simulation.plan import Plan
 from navsim.sources import Sources
 
 # Sets of parallel links, each with the quickest first, where that is not their usual order.
@@ -54,18 +55,20 @@ class _AdviceKey(NamedTuple):
 class Destination:
     """What every problem of getting to one node has in common."""
 
-    def __init__(self, situation: Situation, recipe: Recipe) -> None:
-        self.situation, self.course = situation, recipe.driven(situation.course)
-        self.reward = recipe.reward(replace(situation, horizon=1))
-        starts = np.bincount(situation.origins, minlength=self.course.state_count) > 0
-        self.reachable = self.course.paths.reached_from(starts, self.course.onward)
+    def __init__(self, context: Context, model: Model) -> None:
+        self.context, self.space = context, model.driven(context.space)
+        self.reward = model.reward(replace(context, horizon=1))
+        starts = np.bincount(context.origins, minlength=self.space.state_count) > 0
+        self.reachable = self.space.paths.reached_from(starts, self.space.onward)
 
 
 class Planner:
+    """Poses and solves the problems of one point, for all its runs."""
+
     def __init__(
         self,
         network: Network,
-        recipe: Recipe,
+        model: Model,
         sources: Sources,
         policies: Collection[str],
         origins: Mapping[int, Ints],
@@ -74,12 +77,12 @@ class Planner:
         epsilon: float,
     ) -> None:
         """`policies` are all that any car follows, and `origins` are by destination."""
-        self.network, self.recipe, self.origins = network, recipe, dict(origins)
+        self.network, self.model, self.origins = network, model, dict(origins)
         self._sources, self._horizon = sources, horizon
         self._unsafe, self._epsilon = unsafe, epsilon
-        self._behaviors = recipe.behaviors()
+        self._behaviors = model.behaviors()
         used = {where for policy in policies for where in self._wheres(policy)}
-        self._preferences = recipe.preferences(used)
+        self._preferences = model.preferences(used)
         self.no_news = Report(tick(network.roadmap.time), frozenset())
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -88,14 +91,14 @@ class Planner:
         self._most_moves: dict[tuple[str, int], int] = {}
 
     def services_of(self, policy: str) -> Sequence[str]:
-        return services_of(policy, self.recipe.offered)
+        return services_of(policy, self.model.offered)
 
     def _wheres(self, policy: str) -> list[str]:
         return ["target", *(f"services.{name}" for name in self.services_of(policy))]
 
     @cached_property
     def reward_feed(self) -> Feed | None:
-        live = self.recipe.rewards.live
+        live = self.model.rewards.live
         return live and Feed(interval=live.interval, delay=live.delay)
 
     def feeds(self, policy: str) -> list[Feed]:
@@ -109,8 +112,8 @@ class Planner:
 
     def destination(self, node: int) -> Destination:
         if node not in self._destinations:
-            situation = Situation(
-                Course(self.network, node),
+            context = Context(
+                StateSpace(self.network, node),
                 self._sources,
                 self.origins[node],
                 Knowledge.of_open_roads(self.network.roadmap),
@@ -118,7 +121,7 @@ class Planner:
                 notes=self.notes,
                 warnings=self.warnings,
             )
-            self._destinations[node] = Destination(situation, self.recipe)
+            self._destinations[node] = Destination(context, self.model)
         return self._destinations[node]
 
     def on_open_roads(self, policy: str, destination: int) -> Question:
@@ -129,14 +132,14 @@ class Planner:
         kept = {self.no_news, *reports}
         self._advice = {key: given for key, given in self._advice.items() if key.report in kept}
 
-    def plan(self, question: Question, *, with_regret: bool) -> Plan:
-        course = self.destination(question.destination).course
+    def plan(self, question: Question, *, with_regret: bool) -> Guidance:
+        space = self.destination(question.destination).space
         # From the destination every policy has a finite cost, so none is refused.
-        problem, caveat = self.pose(question, course.goals[:1])
+        problem, caveat = self.pose(question, space.goals[:1])
         policy = make_policy(question.policy, problem, self._unsafe, self._epsilon)
-        closed = np.isin(course.links, list(question.closed))
+        closed = np.isin(space.links, list(question.closed))
         safety = Safety(problem, self._unsafe, self._epsilon)
-        return Plan(policy, course, safety, closed, caveat, with_regret=with_regret)
+        return Guidance(policy, space, safety, closed, caveat, with_regret=with_regret)
 
     def refuse(self, question: Question) -> None:
         """Raise the error of a trip from the same origins."""
@@ -163,12 +166,10 @@ class Planner:
         except IllPosedError as error:
             if horizon != "auto":
                 raise
-            situation = self._situation(question, self.no_news, ARRIVAL)
-            anywhere = np.unique(
-                np.flatnonzero(destination.reachable) % len(situation.course.arrived)
-            )
+            context = self._context(question, self.no_news, ARRIVAL)
+            anywhere = np.unique(np.flatnonzero(destination.reachable) % len(context.space.arrived))
             behaviors = {where: self._behaviors[where] for where in self._wheres(question.policy)}
-            steps = auto_horizon(self.recipe, behaviors, situation, anywhere, None)
+            steps = auto_horizon(self.model, behaviors, context, anywhere, None)
             return self._problem(question, starts, steps), str(error)
 
     def _problem(self, question: Question, starts: Ints, horizon: Horizon) -> Problem:
@@ -180,18 +181,18 @@ class Planner:
             advice[where] = self._advise(
                 where, question, reports[live] if live else self.no_news, horizon
             )
-        situation = replace(destination.situation, horizon=horizon)
+        context = replace(destination.context, horizon=horizon)
         if question == self.on_open_roads(question.policy, question.destination):
-            require_rows({where: self._behaviors[where] for where in advice}, advice, situation)
-        course, (on_states, on_moves) = situation.course, destination.reward.parts(0)
-        extra = course.on_moves(self._link_rewards(question, reports))
+            require_rows({where: self._behaviors[where] for where in advice}, advice, context)
+        space, (on_states, on_moves) = context.space, destination.reward.parts(0)
+        extra = space.on_moves(self._link_rewards(question, reports))
         on_moves = extra if on_moves is None else extra + on_moves
-        reward = Reward([on_states] * situation.steps, [on_moves] * situation.steps)
-        start = np.bincount(starts, minlength=course.state_count) / len(starts)
-        return self.recipe.problem(situation, destination.course, advice, reward, start)
+        reward = Reward([on_states] * context.steps, [on_moves] * context.steps)
+        start = np.bincount(starts, minlength=space.state_count) / len(starts)
+        return self.model.problem(context, destination.space, advice, reward, start)
 
     def _link_rewards(self, question: Question, reports: Mapping[Feed, Report]) -> Floats:
-        rewards, live = np.zeros(len(self.no_news.times)), self.recipe.rewards.live
+        rewards, live = np.zeros(len(self.no_news.times)), self.model.rewards.live
         for link, reward in question.rewards:
             rewards[link] = reward
         if live and self.reward_feed:
@@ -202,18 +203,18 @@ class Planner:
         known = (question.closed, question.ranking, report)
         key = _AdviceKey(where, question.destination, horizon, *known)
         if key not in self._advice:
-            situation = self._situation(question, report, horizon)
-            self._advice[key] = self.recipe.generate(where, self._behaviors[where], situation)
+            context = self._context(question, report, horizon)
+            self._advice[key] = self.model.generate(where, self._behaviors[where], context)
         return self._advice[key]
 
-    def _situation(self, question: Question, report: Report, horizon: Horizon) -> Situation:
-        situation = replace(self.destination(question.destination).situation, horizon=horizon)
+    def _context(self, question: Question, report: Report, horizon: Horizon) -> Context:
+        context = replace(self.destination(question.destination).context, horizon=horizon)
         if not (question.closed or question.ranking) and report is self.no_news:
-            return situation
-        closed, rank = situation.known.closed.copy(), situation.known.rank.copy()
+            return context
+        closed, rank = context.known.closed.copy(), context.known.rank.copy()
         closed[list(question.closed)] = True
         for links in question.ranking:
             rank[list(links)] = range(len(links))
-        times = situation.known.times if report is self.no_news else report.times
+        times = context.known.times if report is self.no_news else report.times
         # What there is to note was noted on open roads.
-        return replace(situation, known=Knowledge(closed, times, rank), notes=[], warnings=[])
+        return replace(context, known=Knowledge(closed, times, rank), notes=[], warnings=[])

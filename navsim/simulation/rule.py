@@ -17,6 +17,8 @@ def draws(streams: Streams, car: int) -> Iterator[tuple[float, float]]:
 
 
 class Rule:
+    """Draws the moves out of step k."""
+
     def __init__(self, policy: Policy, k: int) -> None:
         picks = policy.picks(k)
         self._first, self._pmfs = policy.problem.moves.first.data, policy.pmfs_by_pick(k)

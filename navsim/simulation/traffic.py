@@ -10,10 +10,10 @@ import numpy as np
 from navsim.memory import collector_paused
 from navsim.simulation.clock import FIRST_CAR, STOP, Alarm, Clock
 from navsim.simulation.fleet import DECISION_COLUMNS, Log, Outcome, Scenario, Status
+from navsim.simulation.guidance import Guidance
 from navsim.simulation.incidents import Conditions
 from navsim.simulation.navigation import Navigator
 from navsim.simulation.news import Newsroom, Process
-from navsim.simulation.plan import Plan
 from navsim.simulation.planning import FEWEST_MOVES, Question
 from navsim.simulation.road import Road
 from navsim.simulation.rule import draws
@@ -21,6 +21,8 @@ from navsim.simulation.rule import draws
 
 @dataclass(slots=True, eq=False)
 class Car:
+    """A car's own state. Nodes are indices."""
+
     number: int
     follows: str
     destination: int
@@ -38,6 +40,8 @@ class Car:
 
 
 class Traffic:
+    """The clock, roads, cars, incidents and news of one run."""
+
     def __init__(self, scenario: Scenario, follows: Sequence[str], *, logging: bool) -> None:
         self.scenario, self._logging, self.trips = scenario, logging, scenario.trips
         self.clock, planner = Clock(), scenario.planner
@@ -133,7 +137,7 @@ class Traffic:
             car.road.leave()
             car.road, self._log[car.row + len(Log._fields) - 1] = None, self.clock.now
 
-    def _record(self, car: Car, plan: Plan, service: int, move: int) -> None:
+    def _record(self, car: Car, plan: Guidance, service: int, move: int) -> None:
         state, car.row = car.state, len(self._log)
         self._log.extend((car.number, plan.links[move], service, self.clock.now, math.nan))
         car.moves += 1

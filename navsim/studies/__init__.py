@@ -1,1 +1,1 @@
-"""From experiment files, through runs, to tables and result folders."""
+"""Run a plan's points, here or on workers, and resume."""

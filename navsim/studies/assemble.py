@@ -10,18 +10,19 @@ import pandas as pd
 
 from navsim.control.problem import name_array
 from navsim.errors import some
+from navsim.plans.manifest import FORMAT
+from navsim.plans.study import Study
+from navsim.plans.versions import versions
+from navsim.results.failures import WHOLE_POINT
+from navsim.results.overview import overview
+from navsim.results.results import Results
+from navsim.results.rows import Columns, PointResult, concatenate, texts
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import EXPERIMENTS
-from navsim.studies.failures import WHOLE_POINT
-from navsim.studies.manifest import FORMAT
-from navsim.studies.overview import overview
-from navsim.studies.results import Results
-from navsim.studies.rows import Columns, PointResult, concatenate, texts
-from navsim.studies.study import Study
-from navsim.studies.versions import versions
 
 
 def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
+    """All tables, and the facts for run.json."""
     done = [points[number] for number in sorted(points) if points[number].error is None]
     names = dict.fromkeys(["summary", *(name for point in done for name in point.tables)])
     tables = {

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from navsim.studies.rows import PointResult, texts
-from navsim.studies.storage import decode_id, encode_id
+from navsim.results.rows import PointResult, texts
+from navsim.results.storage import decode_id, encode_id
 
 
 class Checkpoints:

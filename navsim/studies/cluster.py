@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from navsim.errors import InputError, NavsimWarning, require
+from navsim.plans.study import Study
+from navsim.plans.versions import code_hash, versions
+from navsim.results.rows import PointResult
 from navsim.studies.executors import Finished, pack, run_point, unpack
-from navsim.studies.rows import PointResult
-from navsim.studies.study import Study
-from navsim.studies.versions import code_hash, versions
 
 _CONNECT_SECONDS = 5
 _LOOK_SECONDS = 0.5

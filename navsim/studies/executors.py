@@ -11,11 +11,11 @@ import cloudpickle
 from navsim.control.compiled import core_count, share_of_cores
 from navsim.errors import NO_ROOM, InputError
 from navsim.memory import out_of_memory
+from navsim.plans.study import Study
 from navsim.processes import Workers, fetch
-from navsim.studies.fleet_point import run_fleet_point
-from navsim.studies.rows import PointResult
-from navsim.studies.study import Study
-from navsim.studies.trip_point import run_trip_point
+from navsim.results.rows import PointResult
+from navsim.studies.fleet.point import run_fleet_point
+from navsim.studies.trip.point import run_trip_point
 
 Finished = Generator[tuple[int, PointResult], None, None]
 
@@ -42,6 +42,7 @@ def run_point(study: Study, number: int, threads: int | None = None) -> PointRes
 
 
 def in_this_process(study: Study, numbers: Sequence[int]) -> Finished:
+    """Run the points one after another."""
     for number in numbers:
         yield number, run_point(study, number)
 
@@ -60,6 +61,7 @@ def pack(study: Study) -> bytes:
 
 @lru_cache(maxsize=1)
 def unpack(payload: bytes) -> Study:
+    """Undo `pack`, once for all of a worker's points."""
     try:
         study: Study = cloudpickle.loads(payload)
     except (ImportError, AttributeError) as error:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from navsim.control.selection import Selection, select
-from navsim.studies.opening import Opened, open_experiment
-from navsim.studies.printing import Printed, number
-from navsim.studies.results import Results
-from navsim.studies.study import Study
-from navsim.studies.trip_point import set_up
+from navsim.plans.opening import Opened, open_experiment
+from navsim.plans.study import Study
+from navsim.results.printing import Printed, number
+from navsim.results.results import Results
+from navsim.studies.trip.point import set_up
 
 
 class _Case(NamedTuple):
@@ -84,6 +84,7 @@ def _compare(printed: _Case, policy: Selection) -> list[tuple[str, str, str, str
 
 
 def printed_comparison(results: Results) -> Printed:
+    """The table `paper`, with what explains its differences."""
     table = results.paper
     return Printed(
         list(table), table.astype(str).to_numpy().tolist(), len(table.columns), EXPLANATION

@@ -5,13 +5,13 @@ from typing import Any
 
 from navsim.control.problem import Problem
 from navsim.errors import InputError
+from navsim.plans.opening import Given, open_experiment
+from navsim.plans.study import Progress, Study
+from navsim.results.results import Results
 from navsim.studies import cluster, executors, paper
 from navsim.studies.assemble import assemble
 from navsim.studies.checkpoints import Checkpoints
-from navsim.studies.opening import Given, open_experiment
-from navsim.studies.results import Results
-from navsim.studies.study import Progress, Study
-from navsim.studies.trip_point import set_up
+from navsim.studies.trip.point import set_up
 
 
 def run_study(
@@ -22,6 +22,7 @@ def run_study(
     checkpoints: Checkpoints | None = None,
     progress: Progress | None = None,
 ) -> Results:
+    """Run the points that are not yet saved, and join them all."""
     if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
         raise InputError(f"workers is {workers!r}. Give a whole number, 1 or more.")
     if scheduler is not None and workers > 1:

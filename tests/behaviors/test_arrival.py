@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import navsim
-from navsim.studies.opening import open_experiment
-from navsim.studies.template import write_experiment
+from navsim.plans.opening import open_experiment
+from navsim.plans.template import write_experiment
 from tests.builders import SHORTEST, assert_same_tables, diamond, grid_trip, random_town, town, trip
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")

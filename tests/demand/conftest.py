@@ -3,11 +3,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from navsim.plans.demand import DemandSettings, load_demand
 from navsim.roads.readers import standardize
 from navsim.roads.roadmap import RoadMap
 from navsim.simulation.departures import departures
 from navsim.sources import Sources
-from navsim.studies.demand import DemandSettings, load_demand
 from tests.builders import town
 
 

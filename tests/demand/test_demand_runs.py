@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import navsim
-from navsim.studies.demand import load_demand
-from navsim.studies.opening import open_experiment
-from navsim.studies.study import Study
+from navsim.plans.demand import load_demand
+from navsim.plans.opening import open_experiment
+from navsim.plans.study import Study
 from tests.builders import assert_same_tables, diamond, fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")

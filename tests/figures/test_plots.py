@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from navsim import InputError, figures
-from navsim.figures.animation import Traffic
+from navsim.figures.animation import Replay
 from navsim.figures.streets import Streets
 from tests.figures.making import axes, drawn, labels, run, title, xy
 
@@ -144,7 +144,7 @@ def test_travel_time_is_drawn_against_the_connected_share(fleet):
 
 def test_the_animation_shows_the_cars_on_the_road(fleet, tmp_path):
     steps, cars = (t.query("point == 2 and policy == 'select'") for t in (fleet.steps, fleet.cars))
-    traffic = Traffic(Streets(fleet), steps, fleet.map_links["time"].to_numpy())
+    traffic = Replay(Streets(fleet), steps, fleet.map_links["time"].to_numpy())
     rows, _ = traffic.at(101.3)
     assert set(steps["car"].iloc[rows]) == set(cars.query("depart <= 101.3 < arrive")["car"])
     with Image.open(figures.animate(fleet, tmp_path / "cars.gif", frames=6)) as gif:

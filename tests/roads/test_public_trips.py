@@ -11,9 +11,9 @@ from itertools import pairwise
 import pytest
 
 import navsim
+from navsim.plans.maps import open_map
+from navsim.plans.template import write_experiment
 from navsim.roads.report import describe
-from navsim.studies.maps import open_map
-from navsim.studies.template import write_experiment
 
 PATTERNS = ["csv/*links.csv", "gmns/*", "graphml/*", "osm/*", "sumo/*", "tntp/*/*_net.tntp"]
 CAR_ROADS = "motorway|trunk|primary|secondary|tertiary|unclassified|residential|living_street"

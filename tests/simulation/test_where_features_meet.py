@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import navsim
-from navsim.studies.opening import open_experiment
+from navsim.plans.opening import open_experiment
 from tests.builders import SHORTEST, fleet, town
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")

@@ -7,8 +7,8 @@ import pytest
 
 import navsim
 from navsim import api
+from navsim.plans.opening import open_experiment
 from navsim.studies import cluster as clusters
-from navsim.studies.opening import open_experiment
 from tests.builders import assert_same_tables, grid_trip
 
 distributed = pytest.importorskip("distributed")

@@ -10,7 +10,7 @@ import pytest
 
 import navsim
 from navsim import api
-from navsim.studies.opening import open_experiment
+from navsim.plans.opening import open_experiment
 from tests.builders import assert_same_tables, grid_trip
 
 STUDY = """

@@ -10,9 +10,9 @@ from scipy import stats
 
 import navsim
 from navsim import api, cli
+from navsim.plans.opening import open_experiment
+from navsim.results.printing import printed_summary, printed_tables
 from navsim.studies import executors
-from navsim.studies.opening import open_experiment
-from navsim.studies.printing import printed_summary, printed_tables
 from tests.builders import assert_same_tables, diamond, grid_trip, trip
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning")

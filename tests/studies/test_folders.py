@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import navsim
-from navsim.studies import folder as folders
+from navsim.results import folder as folders
 from tests.builders import SHORTEST, assert_same_tables, diamond, fleet, town, trip
 
 NO_FIGURES = {"formats": []}

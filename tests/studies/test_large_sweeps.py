@@ -5,11 +5,11 @@ import pickle
 import pytest
 
 import navsim
-from navsim import terminal
-from navsim.studies import recent
-from navsim.studies.opening import open_experiment
+from navsim.cli import terminal
+from navsim.plans import recent
+from navsim.plans.opening import open_experiment
+from navsim.plans.study import Study
 from navsim.studies.runner import run_study
-from navsim.studies.study import Study
 from tests.builders import SHORTEST, assert_same_tables, fleet, grid_trip, town, trip
 
 EXACT = {"cars": 0, "policies": ["select"], "details": False}

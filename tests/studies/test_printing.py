@@ -4,9 +4,9 @@ import subprocess
 import pytest
 
 import navsim
-from navsim.studies import latex
-from navsim.studies.printing import Printed, printed_summary
-from navsim.studies.printing import latex as as_latex
+from navsim.results import latex
+from navsim.results.printing import Printed, printed_summary
+from navsim.results.printing import latex as as_latex
 from tests.builders import diamond, trip
 
 

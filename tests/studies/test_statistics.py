@@ -4,7 +4,8 @@ from pytest import approx
 from scipy import stats
 
 import navsim
-from navsim.studies import intervals, trip_point
+from navsim.results import intervals
+from navsim.studies.trip import point as trip_point
 from tests.builders import assert_same_tables, diamond, grid_trip, trip
 
 

@@ -11,10 +11,10 @@ import pytest
 import navsim
 from benchmarks import stopping
 from navsim import drawing, processes
+from navsim.plans.opening import open_experiment
+from navsim.plans.study import Study
 from navsim.studies import executors
-from navsim.studies.opening import open_experiment
 from navsim.studies.runner import run_study
-from navsim.studies.study import Study
 from tests.builders import assert_same_tables, diamond, trip
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and /proc")

@@ -10,8 +10,9 @@ import pytest
 
 import navsim
 from navsim import api
-from navsim.studies import executors, storage
-from navsim.studies.opening import open_experiment
+from navsim.plans.opening import open_experiment
+from navsim.results import storage
+from navsim.studies import executors
 from tests.builders import assert_same_tables, grid_trip
 
 EXPERIMENT = grid_trip(study={"cars": 100, "replications": 3}, output={"formats": []})

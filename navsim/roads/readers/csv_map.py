@@ -18,6 +18,7 @@ from navsim.roads.readers.raw_links import RawLink
 
 
 def read_csv_map(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read a table of links, and one of nodes if there is one."""
     draft = Draft("csv", str(path), options, [path])
     table, links, layout = read_link_table(path, ["from", "to"], draft)
     table.check()

@@ -188,4 +188,5 @@ def require_room(links: int, source: object, *, attributes: int = 8) -> None:
 
 
 def count(number: int, noun: str) -> str:
+    """A number with its noun, in the plural if need be."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

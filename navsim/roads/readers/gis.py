@@ -36,6 +36,7 @@ def _needs(module: str) -> Any:
 
 
 def read_gis(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read a layer of lines."""
     draft = Draft("gis", str(path), options, [path])
     source = _source(path, draft)
     with _gdal(draft) as pyogrio:

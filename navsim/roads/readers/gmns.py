@@ -36,6 +36,7 @@ def find_table(folder: Path, name: str) -> Path | None:
 
 
 def read_gmns(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read a GMNS folder."""
     folder = path if path.is_dir() else path.parent
     link_file, node_file = find_table(folder, "link"), find_table(folder, "node")
     if link_file is None or node_file is None:

@@ -23,6 +23,7 @@ from navsim.roads.readers.values import parse_flag
 
 
 def read_graphml(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read GraphML, plain or as OSMnx writes it."""
     text, notes = read_text_and_notes(path, options.encoding)
     edges = max(text.count("<edge"), text.count("<node"))
     require_room(edges, path, attributes=2 * text.count("<data") // max(edges, 1) + 2)

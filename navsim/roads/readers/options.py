@@ -50,6 +50,7 @@ def changed_settings(options: MapOptions) -> dict[str, Any]:
 
 
 def refuse_other_settings(options: MapOptions, usable: Collection[str], what: str) -> None:
+    """Refuse the settings that are given, and do not apply to this kind of map."""
     refuse(
         [
             f"The setting `{name}` does not apply to {what}. Remove it."

@@ -24,6 +24,7 @@ _KEPT_TAGS = ("name", "ref", "highway", "toll", "bridge", "tunnel", "junction", 
 
 
 def read_osm(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read the roads that are open to cars, simplified to junctions."""
     draft = Draft("osm", str(path), options, [path], lonlat=True, credit=OSM_CREDIT)
     extract = read_extract(path, draft)
     _report_omissions(extract, draft)

@@ -20,6 +20,8 @@ _WAYS_BETWEEN_CHECKS = 5000
 
 @dataclass
 class Way:
+    """An OSM way."""
+
     nodes: list[int]
     tags: dict[str, str]
     directions: list[str]
@@ -37,6 +39,8 @@ class Segment:
 
 @dataclass
 class Restriction:
+    """An OSM turn restriction."""
+
     id: int
     kind: str
     from_ways: list[int]

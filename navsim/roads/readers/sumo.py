@@ -20,6 +20,7 @@ _ELEMENTS = {"net", "edge", "lane", "junction", "connection"}
 
 
 def read_sumo(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read a SUMO network, with its legal turns."""
     draft = Draft("sumo", str(path), options, [path], lonlat=False)
     net, lines, limits = _read_net(path, draft)
     roads: dict[Edge, Any] = {}

@@ -31,6 +31,7 @@ _USUAL_NAMES = {"type": "link_type", "speed_limit": "speed"}
 
 
 def read_tntp(path: Path, options: MapOptions) -> nx.MultiDiGraph:
+    """Read a TNTP network, and the node file beside it."""
     file = read_tntp_text(path, options.encoding, is_map=True)
     if "TOTAL OD FLOW" in file.metadata:
         raise InputError(f"{path} holds trips, not a map. Name the _net file beside it.")

@@ -1,0 +1,270 @@
+"""What an experiment file may say. docs/experiments.md describes each key."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    model_validator,
+)
+
+from navsim.behaviors.base import Behavior
+from navsim.behaviors.kinds import AnyBehavior
+from navsim.behaviors.model import Perturb
+from navsim.behaviors.rewards import Rewards
+from navsim.control.arrays import SUM_TOLERANCE
+from navsim.control.horizon import ARRIVAL
+from navsim.control.registry import ONLY, POLICIES
+from navsim.errors import suggest
+from navsim.plans.demand import DemandSettings
+from navsim.roads.places import NodeId, Place
+from navsim.roads.readers import MapOptions
+from navsim.settings import Count, NonNegative, Positive, Settings, Share, Time
+from navsim.simulation.incidents import Incident
+
+EACH_SERVICE = f"{ONLY}*"
+
+
+def _is_whole(value: Any, least: int) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool) and value >= least
+
+
+def _horizon(value: Any) -> Any:
+    if value not in ("auto", ARRIVAL) and not _is_whole(value, 1):
+        raise ValueError(
+            f'{value!r} is no horizon. Give "arrival", "auto", or a number of steps from 1.'
+        )
+    return value
+
+
+def _log(value: Any) -> Any:
+    points = isinstance(value, list) and all(_is_whole(point, 0) for point in value)
+    if not (isinstance(value, bool) or points):
+        raise ValueError(f"{value!r} will not do. Give true, false, or a list of point numbers.")
+    return value
+
+
+def _offered(value: Any) -> Any:
+    if _is_whole(value, 1):
+        return value
+    if not isinstance(value, list) or not value or len(set(map(str, value))) < len(value):
+        raise ValueError(f"{value!r} will not do. List different services' names, or give a count.")
+    return [str(name) for name in value]
+
+
+def _policy(name: str) -> str:
+    if name not in POLICIES and not name.startswith(ONLY):
+        known = [*POLICIES, f"{ONLY}<service>"]
+        raise ValueError(f"there is no policy {name!r}. {suggest(name, known)}")
+    return name
+
+
+def _adds_up(shares: dict[str, float]) -> dict[str, float]:
+    if abs((total := math.fsum(shares.values())) - 1) > SUM_TOLERANCE:
+        raise ValueError(f"the shares {shares} add up to {total:.10g}. Make them add up to 1.")
+    return shares
+
+
+def _flatten(table: Any) -> Any:
+    """TOML reads an unquoted `reward.nodes.B = [...]` as nested tables."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{inner}": values for inner, values in _flatten(value).items()}
+        else:
+            flat[key] = value.tolist() if hasattr(value, "tolist") else value
+    return flat
+
+
+Whole = Annotated[int, Field(strict=True, ge=0)]
+Horizon = Annotated[Any, PlainValidator(_horizon)]
+PolicyName = Annotated[str, AfterValidator(_policy)]
+
+
+class MapSettings(MapOptions):
+    """The keys under [map]."""
+
+    file: str | None = None
+    grid: tuple[Count, Count] | None = None
+    spacing: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_map(self) -> Self:
+        if self.file is not None and self.grid:
+            raise ValueError("give either file or grid, not both.")
+        if self.spacing and not self.grid:
+            raise ValueError("spacing is for a grid. Remove it.")
+        if self.grid == (1, 1):
+            raise ValueError("a 1 × 1 grid has no roads. Make it larger.")
+        return self
+
+
+class TripSettings(Settings):
+    """The keys under [trip]."""
+
+    origin: Place = None
+    origins: Annotated[dict[NodeId, Share], AfterValidator(_adds_up)] | None = None
+    destination: Place = None
+    pairs: Annotated[list[tuple[Place, Place]], Field(min_length=1)] | None = None
+    random: Count | None = None
+    min_time: NonNegative | None = None
+    horizon: Horizon = "auto"
+    most_moves: Count | None = None
+    absorb: StrictBool | None = None
+    jumps: StrictBool = False
+
+    @model_validator(mode="after")
+    def _one_kind_of_trip(self) -> Self:
+        given = [
+            k for k in ("origin", "origins", "pairs", "random") if getattr(self, k) is not None
+        ]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise ValueError(f"give one of origin, origins, pairs and random{found}.")
+        if self.destination is not None and given[0] in ("pairs", "random"):
+            raise ValueError(f"{given[0]} brings its own destinations. Remove destination.")
+        if self.horizon == ARRIVAL and self.absorb is False:
+            raise ValueError('with horizon = "arrival" the destination absorbs. Remove absorb.')
+        if self.min_time is not None and not self.random:
+            raise ValueError("min_time is for random trips. Remove it.")
+        return self
+
+
+class FleetSettings(DemandSettings):
+    """The keys under [fleet]."""
+
+    connected: Share | None = None
+    shares: Annotated[dict[PolicyName, Share], AfterValidator(_adds_up)] | None = None
+    horizon: Horizon = "auto"
+    lane_capacity: Positive = 1800.0
+    storage: StrictBool = False
+    car_length: Positive = 7.5
+    interval: Annotated[Positive, Field(ge=0.001)] = 300.0
+    until: Annotated[Time, Field(gt=0)] | None = None
+    most_moves: Count | None = None
+
+    @model_validator(mode="after")
+    def _shares_name_services(self) -> Self:
+        if EACH_SERVICE in (self.shares or {}):
+            raise ValueError(f"a share cannot follow {EACH_SERVICE}. Name the service.")
+        return self
+
+
+class SafetySettings(Settings):
+    """The keys under [safety]."""
+
+    nodes: Annotated[list[NodeId], Field(min_length=1)]
+    epsilon: Share
+
+
+class StudySettings(Settings):
+    """The keys under [study]."""
+
+    policies: Annotated[list[PolicyName], Field(min_length=1)] | None = None
+    services: Annotated[Any, PlainValidator(_offered)] | None = None
+    cars: Whole | None = None
+    sampler: Literal["simpy", "batch"] = "simpy"
+    replications: Count = 1
+    perturb: Perturb = Perturb()
+    visits: list[NodeId] = Field(default_factory=list)
+    routes: Count = 100
+    details: StrictBool = True
+    log: Annotated[Any, PlainValidator(_log)] | None = None
+
+    @property
+    def car_count(self) -> int:
+        return 1000 if self.cars is None else self.cars
+
+    def logs(self, point: int) -> bool:
+        if self.log is None:
+            return self.sampler == "simpy"
+        return point in self.log if isinstance(self.log, list) else bool(self.log)
+
+
+class OutputSettings(Settings):
+    """The keys under [output]."""
+
+    width: Literal["single", "double"] = "double"
+    formats: list[Literal["pdf", "png", "svg"]] = ["pdf", "png"]  # noqa: RUF012 (pydantic copies)
+    tables: Literal["csv", "parquet"] = "csv"
+    bound: StrictBool = False
+
+
+class Experiment(Settings):
+    """A whole experiment, checked as far as it can be without its files."""
+
+    seed: Whole = 0
+    map: MapSettings = MapSettings()
+    trip: TripSettings | None = None
+    fleet: FleetSettings | None = None
+    target: AnyBehavior
+    services: Annotated[list[AnyBehavior], Field(min_length=1)]
+    reward: Rewards = Rewards()
+    safety: SafetySettings | None = None
+    incidents: list[Incident] = Field(default_factory=list)
+    study: StudySettings = StudySettings()
+    sweep: Annotated[
+        dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_flatten)
+    ] = Field(default_factory=dict)
+    output: OutputSettings = OutputSettings()
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if (self.trip is None) == (self.fleet is None):
+            raise ValueError("give either a [trip] or a [fleet].")
+        if self.target.live:
+            raise ValueError("the target is a habit, and cannot be live. Remove target.live.")
+        if self.fleet is None:
+            if self.incidents:
+                raise ValueError("incidents need a [fleet]. For a trip, use [[reward.during]].")
+            return self
+        study = self.study
+        if study.cars is not None or study.sampler != "simpy" or study.visits:
+            raise ValueError("study.cars, sampler and visits are for a [trip]. Remove them.")
+        if self.fleet.shares and self.fleet.connected is None and study.policies:
+            raise ValueError(
+                "fleet.shares gives every car its policy, so none is left for study.policies. "
+                "Remove those, or set fleet.connected to the share that follows them."
+            )
+        return self
+
+    def plain(self) -> dict[str, Any]:
+        """Every setting, defaults included, as JSON can hold it."""
+        data: dict[str, Any] = plain_value(self)
+        return data
+
+    def behavior_parts(self) -> list[Behavior]:
+        """The target, the services, and every behavior nested in them."""
+        return [part for behavior in [self.target, *self.services] for part in behavior.parts()]
+
+    def offered(self) -> list[str]:
+        names, wanted = [str(service.name) for service in self.services], self.study.services
+        return wanted if isinstance(wanted, list) else names[:wanted]
+
+    def policies(self) -> list[str]:
+        """The policies to run. One that needs a service is left out where that is not offered."""
+        singles = [ONLY + name for name in self.offered()]
+        listed = self.study.policies or (
+            ["select"] if self.fleet else ["select", "oracle", EACH_SERVICE]
+        )
+        names = [name for item in listed for name in (singles if item == EACH_SERVICE else [item])]
+        return [n for n in dict.fromkeys(names) if n in singles or not n.startswith(ONLY)]
+
+
+def plain_value(value: Any) -> Any:
+    """Settings as nested dicts and lists."""
+    if isinstance(value, Settings):
+        return plain_value(value.model_dump(by_alias=True, exclude_none=True))
+    if isinstance(value, dict):
+        return {str(key): plain_value(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_value(inner) for inner in value]
+    if isinstance(value, float) and value == -math.inf:
+        return "-inf"
+    return value.item() if hasattr(value, "item") else value

@@ -1,0 +1,1 @@
+"""Tables, intervals, folders and printed summaries. Nothing here runs a study."""

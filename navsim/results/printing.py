@@ -1,0 +1,184 @@
+"""The summary as people read it: in Markdown, in LaTeX and on the terminal."""
+
+import math
+import re
+import textwrap
+from collections import Counter
+from typing import Any, NamedTuple
+
+from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
+from navsim.results.latex import beyond_pdflatex, escape
+from navsim.results.overview import LOW_ARRIVAL
+from navsim.results.results import BY_GROUP, Results
+
+_TRIP_COLUMNS = ("cost", "regret", "bound", "arrival", "time")
+_FLEET_COLUMNS = ("travel_time", "delay", "cost", "arrival", "gridlocks")
+_TITLES = {"time": "time (s)", "travel_time": "travel time (s)", "delay": "delay (s)"}
+_MOST_DECIMALS = 4
+_ROWS_ON_A_PAGE = 40
+_LETTERS_IN_A_NOTE = 64
+_PAPER_CASES = ("paper_case_1.toml", "paper_case_2.toml")
+_FAILED = "failed points"
+
+# For each row's settings and policy, its text by measure.
+_Cells = dict[tuple[Any, ...], dict[str, str]]
+
+
+class Printed(NamedTuple):
+    """A table whose cells are already text."""
+
+    headers: list[str]
+    rows: list[list[str]]
+    words: int  # how many of the first columns hold text; numbers follow
+    caption: str
+    failures: str = ""  # must be seen wherever the table is
+
+
+def number(value: float, decimals: int = _MOST_DECIMALS) -> str:
+    """A number as text; blank for NaN."""
+    if math.isnan(value):
+        return ""
+    if abs(value) >= 1e9 and math.isfinite(value):
+        return f"{value:.4e}"
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def _with_interval(mean: float, low: float, high: float, decimals: int) -> str:
+    # A share's interval is cut off at 0 and 1, so one side may be the shorter.
+    half = max(high - mean, mean - low)
+    return number(mean, decimals) + (f" ± {number(half, decimals)}" if math.isfinite(half) else "")
+
+
+def _decimals(measure: str, rows: Any) -> int:
+    """Enough for two digits of the narrowest interval: more would be noise."""
+    if measure in _TITLES or measure == "gridlocks" or measure.startswith(BY_GROUP):
+        return 1
+    halves = (rows["mean_hi"] - rows["mean_lo"]) / 2
+    least = halves[halves > 1e-9].min()
+    if not math.isfinite(least):
+        return _MOST_DECIMALS
+    return min(max(1 - math.floor(math.log10(least)), 1), _MOST_DECIMALS)
+
+
+def _title(measure: str) -> str:
+    if measure.startswith(BY_GROUP):
+        return f"{measure.removeprefix(BY_GROUP)} (s)"
+    return _TITLES.get(measure, measure)
+
+
+def _shows_bound(run: dict[str, Any]) -> bool:
+    bundled_case = run["input_folders"] is None and run["name"] in _PAPER_CASES
+    return bool(run["paper"] or bundled_case or run["experiment"]["output"].get("bound"))
+
+
+def _with_failures(cells: _Cells, results: Results, keys: list[str]) -> _Cells:
+    """Each row says how many of its points it lacks, and one that lacks them all is added."""
+    kept, lost = (
+        list(table[["point", *keys]].itertuples(index=False, name=None))
+        for table in (results.summary, failures_of(results))
+    )
+    settings_at = {row[0]: row[1:-1] for row in sorted(kept + lost, key=lambda row: row[0])}
+    points, finished = Counter(settings_at.values()), Counter(row[1:] for row in kept)
+    policies: dict[tuple[Any, ...], dict[str, None]] = {settings: {} for settings in points}
+    for *settings, policy in [*cells, *(row[1:] for row in lost if row[-1] != WHOLE_POINT)]:
+        policies[tuple(settings)][policy] = None
+    return {
+        (key := (*settings, policy)): cells.get(key, {})
+        | {_FAILED: f"{count - finished[key]}/{count}"}
+        for settings, count in points.items()
+        for policy in policies[settings] or ["(all)"]
+    }
+
+
+def printed_summary(results: Results) -> Printed:
+    """A row for each combination and policy."""
+    fleet = "fleet" in results.run["experiment"]
+    keys = [*(["case"] if results.run["paper"] else results.run["experiment"]["sweep"]), "policy"]
+    overview, summary = results.overview, results.summary
+    measures = [
+        m for m in (_FLEET_COLUMNS if fleet else _TRIP_COLUMNS) if m in set(overview["measure"])
+    ]
+    measures = [m for m in measures if m != "bound" or _shows_bound(results.run)]
+    groups = [m for m in overview["measure"].unique() if m.startswith(BY_GROUP)]
+    measures += groups
+    decimals = {m: _decimals(m, rows) for m, rows in overview.groupby("measure")}
+    cells: _Cells = {}
+    columns = overview[[*keys, "measure", "mean", "mean_lo", "mean_hi"]]
+    for *key, measure, mean, low, high in columns.itertuples(index=False):
+        cell = _with_interval(mean, low, high, decimals[measure])
+        cells.setdefault(tuple(key), {})[measure] = cell
+
+    caption = "Means over the cars that arrived." if fleet else "Exact values."
+    if len(summary) > len(cells):
+        units = "replications" if fleet else "trips and replications"
+        caption += f" Averaged over {units}; ± is half of a 95% interval."
+    elif not fleet and summary["cars"].any():
+        for *key, mean, low, high in summary[
+            [*keys, "mc_cost", "mc_cost_lo", "mc_cost_hi"]
+        ].itertuples(index=False):
+            cells[tuple(key)]["sampled cost"] = _with_interval(mean, low, high, _MOST_DECIMALS)
+        measures.append("sampled cost")
+        caption = "Exact values, but for the sampled cost; ± is half of its 95% interval."
+    if groups:
+        caption += " The last columns give the travel time of the cars that follow each policy."
+    if not fleet and (summary["arrival"] < LOW_ARRIVAL).any():
+        caption += " Cars that do not arrive count with all their steps."
+    if failures := " ".join(failure_sentences(results)):
+        cells = _with_failures(cells, results, keys)
+        measures.insert(0, _FAILED)
+    rows = [[*map(str, key), *(row.get(m, "") for m in measures)] for key, row in cells.items()]
+    return Printed([*keys, *map(_title, measures)], rows, len(keys), caption, failures)
+
+
+def markdown(table: Printed) -> str:
+    """The table and its caption in Markdown."""
+
+    def text(cell: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", " ".join(cell.split()))
+
+    rule = ["---"] * table.words + ["---:"] * (len(table.headers) - table.words)
+    rows = [list(map(text, table.headers)), rule, *(list(map(text, row)) for row in table.rows)]
+    below = "".join(f"\n{words}\n" for words in (table.caption, text(table.failures)) if words)
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + below
+
+
+def latex(table: Printed) -> str:
+    """The table in LaTeX, for booktabs."""
+
+    def maths(cell: str) -> str:
+        cell = re.sub(r"e\+?0?(\d+)", r" \\times 10^{\1}", cell)
+        return cell and "$" + cell.replace("±", r"\pm").replace("inf", r"\infty") + "$"
+
+    def line(cells: list[str], words: int) -> str:
+        return " & ".join([*map(escape, cells[:words]), *map(maths, cells[words:])]) + r" \\"
+
+    alignment = "l" * table.words + "r" * (len(table.headers) - table.words)
+    long = len(table.rows) > _ROWS_ON_A_PAGE
+    kind, packages = ("longtable", "booktabs,longtable") if long else ("tabular", "booktabs")
+    lines = [
+        rf"\begin{{{kind}}}{{{alignment}}}",
+        r"\toprule",
+        line(table.headers, len(table.headers)),
+        r"\midrule\endhead" if long else r"\midrule",
+        *(line(row, table.words) for row in table.rows),
+        r"\bottomrule",
+        *(
+            rf"\multicolumn{{{len(alignment)}}}{{l}}{{\footnotesize {escape(words)}}} \\"
+            for words in textwrap.wrap(table.failures, _LETTERS_IN_A_NOTE, break_on_hyphens=False)
+        ),
+        rf"\end{{{kind}}}",
+    ]
+    needs = rf"% Needs \usepackage{{{packages}}}."
+    if foreign := beyond_pdflatex("".join(lines)):
+        needs += (
+            rf" For {foreign[:20]}, it needs XeLaTeX or LuaLaTeX, \usepackage{{fontspec}}, and "
+            r"\setmainfont with a font that has them."
+        )
+    caption = table.caption.replace("±", r"$\pm$")
+    return "\n".join([f"{needs} {caption} {escape(table.failures)}".rstrip(), *lines]) + "\n"
+
+
+def printed_tables(results: Results) -> dict[str, str]:
+    """The text of each printed summary, by its file's name."""
+    table = printed_summary(results)
+    return {"summary.md": markdown(table), "summary.tex": latex(table)}

@@ -1,1 +1,0 @@
-from navsim.control.paths import Paths as Paths

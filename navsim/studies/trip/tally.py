@@ -1,0 +1,142 @@
+"""Statistics of sampled cars, gathered chunk by chunk in bounded memory."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from navsim.behaviors.space import StateSpace
+from navsim.control.moves import Bools, Floats, Ints, log
+from navsim.control.policy import Policy
+from navsim.results.intervals import Mean, wilson
+from navsim.simulation.lone import Journeys
+
+# Quantiles need every value, so they rest on the first cars, which are a fair sample.
+KEPT_CARS = 250_000
+KEPT_MEASURES = ("cost", "time", "distance")
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Priced(NamedTuple):
+    """Arrays (steps, cars)."""
+
+    kl: Floats
+    reward: Floats
+    cost: Floats
+
+
+def price(policy: Policy, journeys: Journeys) -> Priced:
+    """What each sampled move cost."""
+    priced = Priced(*np.empty((3, *journeys.moves.shape)))
+    for steps in policy.problem.alike(len(journeys.moves)):
+        rows, prices = slice(steps.start, steps.stop), policy.prices(steps.start)
+        moves = journeys.moves[rows]
+        priced.kl[rows] = prices.kl[policy.problem.moves.tails[moves]]
+        priced.reward[rows], priced.cost[rows] = prices.reward[moves], prices.cost[moves]
+    return priced
+
+
+def measure(
+    space: StateSpace, policy: Policy, journeys: Journeys, priced: Priced, visits: Mapping[str, int]
+) -> dict[str, Floats]:
+    """Each car's value of the measures that `Expectations` gives exactly."""
+    moves, tails, heads = journeys.moves, space.moves.tails, space.moves.heads
+    values = {"cost": priced.cost.sum(0), "time": journeys.times[-1]}
+    problem = policy.problem
+    if problem.until_arrival and policy.arrival < 1:
+        may_arrive = space.paths.leading_to(problem.ends, policy.pmf(0) > 0)
+        values["cost"][~may_arrive[heads[moves[-1]]]] = np.inf
+    if space.destination is not None:
+        values["arrival"] = space.arrived[heads[moves[-1]]]
+    if not np.isnan(space.length).any():
+        values["distance"] = space.length[moves].sum(0)
+    if policy.follows_services:
+        changes = journeys.services[1:] != journeys.services[:-1]
+        values["switches"] = (changes & ~space.absorbed[tails][moves[1:]]).sum(0)
+    for name, node in visits.items():
+        there = space.node_of_state == node
+        values[name] = (there[tails] | there[heads])[moves].any(0)
+    return values
+
+
+class Tally:
+    """The sampled cars of one policy."""
+
+    def __init__(self, space: StateSpace, policy: Policy, *, details: bool, routes: int) -> None:
+        self._space, self._policy, self._details = space, policy, details
+        self.cars = 0
+        self._means: dict[str, Mean] = defaultdict(Mean)
+        self.successes: dict[str, int] = defaultdict(int)
+        self._kept: dict[str, list[Floats]] = defaultdict(list)
+        count = len(policy.problem.services) if policy.follows_services else 0
+        self.move_use = np.zeros(len(space.moves))
+        self.service_by_step = np.zeros((policy.problem.most_moves, count))
+        self.service_by_state = np.zeros((space.state_count, count))
+        self.routes = RouteCounts(routes, space.absorbed[space.moves.tails])
+
+    def add(self, journeys: Journeys, values: dict[str, Floats]) -> None:
+        for name, each in values.items():
+            if each.dtype == bool:
+                self.successes[name] += int(each.sum())
+            else:
+                self._means[name].add(each)
+            if name in KEPT_MEASURES and self.cars < KEPT_CARS:
+                self._kept[name].append(each[: KEPT_CARS - self.cars].copy())
+        self.cars += journeys.moves.shape[1]
+        if self._details:
+            self._add_details(journeys)
+
+    def _add_details(self, journeys: Journeys) -> None:
+        space, count = self._space, self.service_by_step.shape[1]
+        self.move_use += np.bincount(journeys.moves.ravel(), minlength=len(space.moves))
+        self.routes.add(journeys.moves)
+        if count:
+            states = space.moves.tails[journeys.moves]
+            deciding = ~space.absorbed[states]
+            steps = np.arange(len(states))[:, None]
+            for table, rows in ((self.service_by_step, steps), (self.service_by_state, states)):
+                cells = (rows * count + journeys.services)[deciding]
+                table += np.bincount(cells, minlength=table.size).reshape(table.shape)
+
+    def interval(self, name: str) -> tuple[float, float, float]:
+        if name in self.successes:
+            return wilson(self.successes[name], self.cars)
+        return self._means[name].interval()
+
+    def kept(self) -> dict[str, Floats]:
+        return {name: np.concatenate(chunks) for name, chunks in self._kept.items()}
+
+
+class RouteCounts:
+    """The commonest routes of the first chunk, counted exactly over every chunk."""
+
+    def __init__(self, most: int, at_rest: Bools) -> None:
+        self._most, self._at_rest = most, at_rest
+        self._hashes = np.empty(0, np.uint64)
+
+    def add(self, moves: Ints) -> None:
+        hashes = np.zeros(moves.shape[1], np.uint64)
+        for row in moves:
+            longer = (hashes + row.astype(np.uint64) + np.uint64(1)) * _HASH_MULTIPLIER
+            # How long a car waits for the last of its chunk is no part of its route.
+            hashes = np.where(self._at_rest[row], hashes, longer ^ (longer >> np.uint64(29)))
+        if not len(self._hashes):
+            distinct, firsts, counts = np.unique(hashes, return_index=True, return_counts=True)
+            # More than are shown, since later chunks may change the order.
+            watched = np.sort(np.lexsort((firsts, -counts))[: 10 * self._most])
+            self._hashes, self._moves = distinct[watched], moves[:, firsts[watched]]
+            self._counts = np.zeros(len(watched), int)
+        places = np.searchsorted(self._hashes, hashes).clip(max=len(self._hashes) - 1)
+        self._counts += np.bincount(
+            places[self._hashes[places] == hashes], minlength=len(self._hashes)
+        )
+
+    def commonest(self, policy: Policy) -> tuple[Ints, Ints, Floats]:
+        """Their moves (steps, routes), their cars, and their exact probabilities."""
+        order = np.argsort(-self._counts, kind="stable")[: self._most]
+        moves, problem = self._moves[:, order], policy.problem
+        log_chance = log(problem.start[problem.moves.tails[moves[0]]])
+        for steps in problem.alike(len(moves)):
+            log_chance += policy.log_pmf(steps.start)[moves[steps.start : steps.stop]].sum(0)
+        return moves, self._counts[order], np.exp(log_chance)
