@@ -6,6 +6,7 @@ import itertools
 import logging
 import pydoc
 import queue
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -31,6 +32,14 @@ _SAME = "Install the same navsim and libraries there as here, and start it again
 
 def on_cluster(study: Study, numbers: Sequence[int], scheduler: Any) -> Finished:
     """scheduler: an address, or a `Client`, which is left open."""
+
+    # Local, so that it travels by value. A worker that joins without navsim then reports an error;
+    # one that cannot unpickle its task just drops out.
+    def run(payload: bytes, number: int, expected: dict[str, str]) -> object:
+        from navsim.studies.cluster import _run
+
+        return _run(payload, number, expected)
+
     with _connected(scheduler) as client:
         watch = _Watch(client)
         waiting, running = iter(numbers), dict[Any, int]()
@@ -43,7 +52,7 @@ def on_cluster(study: Study, numbers: Sequence[int], scheduler: Any) -> Finished
                 with watch.asking():
                     room = max(_TASKS_AHEAD, 2 * watch.threads) - len(running)
                     for number in itertools.islice(waiting, max(room, 0)):
-                        future = client.submit(_run, shared, number, _software(), pure=False)
+                        future = client.submit(run, shared, number, _software(), pure=False)
                         running[future] = number
                         future.add_done_callback(ended.put)
                 if not running:
@@ -114,7 +123,7 @@ class _Watch:
             code = self._on_scheduler(code_hash)
         except Exception:  # a navsim too old to say
             code = None
-        self.look()
+        self.look()  # in case that was for a lost scheduler
         if code != code_hash():
             raise InputError(f"The Dask scheduler at {self._address} {_OTHER_CODE} {_SAME}")
 
@@ -231,7 +240,7 @@ class _Watch:
 
 
 def _software() -> dict[str, str]:
-    return versions() | {"code": code_hash()}
+    return versions() | {"Python": "{}.{}".format(*sys.version_info), "code": code_hash()}
 
 
 def _require_navsim(who: str, version: object) -> None:
