@@ -90,6 +90,7 @@ def test_a_failing_point_shows_in_the_exit_status(navsim):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ("run", "Missing argument"),
         ("run helsinky", "Did you mean 'helsinki'"),
         ("run broken.toml", "broken.toml is not valid TOML"),
         ("run empty.toml", "empty"),
@@ -108,6 +109,12 @@ def test_bad_input_exits_with_2_and_a_message(navsim, arguments, message):
     status, output, errors = navsim(*arguments.split())
     assert (status, output) == (2, "")
     assert message in errors
+
+
+@pytest.mark.parametrize("command", ["reproduce", "run", "init", "map", "plot"])
+def test_each_command_has_help(navsim, command):
+    status, output, _ = navsim(command, "--help")
+    assert (status, output.startswith(f"Usage: navsim {command}")) == (0, True)
 
 
 def test_importing_and_help_load_nothing_heavy():
