@@ -11,7 +11,7 @@ from benchmarks.measuring import Row, against, agree, in_turns, network
 from navsim.plans.opening import open_experiment
 from navsim.plans.study import Study
 from navsim.plans.template import write_experiment
-from navsim.studies.trip.point import set_up
+from navsim.studies.trip.problem import set_up
 
 
 def _regret(study: Study, point: int) -> float:

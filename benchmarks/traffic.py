@@ -12,10 +12,6 @@ import simpy
 import navsim
 from benchmarks.measuring import Row, against, agree, in_turns, timed
 from benchmarks.problems import grid_roads
-from navsim.plans.opening import open_experiment
-from navsim.plans.study import Study
-from navsim.results.rows import PointResult
-from navsim.studies.fleet.point import make_scene
 
 SIDE, METRES, SPEED, HOUR = 10, 500, 20, 3600
 # UXsim's defaults: a lane takes 0.8 cars a second, and routes are updated every ten minutes.
@@ -94,17 +90,22 @@ def fleet() -> Iterator[Row]:
     yield _beside_uxsim("Python", ours, results.cars, *timed(partial(_uxsim, trips, cpp=False)))
 
 
+def _run_next(simulations: Iterator[navsim.Simulation]) -> None:
+    next(simulations).run()
+
+
 def clock() -> Iterator[Row]:
-    """The same fleet from first departure to last arrival, with every solution on the way."""
+    """The same fleet from first departure to last arrival, with the solutions made on the way."""
     for advice in ("live", "static"):
         with tempfile.TemporaryDirectory() as folder:
             settings = experiment(Path(folder), live=advice == "live")
-            study, moves = Study(open_experiment(settings)), navsim.run(settings).cars.moves
-        scene = make_scene(study, study.points[0], PointResult())
-        follows = ["select"] * len(scene.depart)
-        run = partial(scene.run, follows, most_steps=1000, until=2 * HOUR, logging=False)
-        bare = partial(_bare_simpy, scene.depart.tolist(), moves.tolist())
-        (ours, outcome), (theirs, _) = in_turns(run, bare, repeats=15)
-        agree(len(outcome.log.car) == moves.sum(), "the number of links driven")
-        check = f"the same {moves.sum():,} traversals; {outcome.solutions} solutions"
+            cars = navsim.run(settings).cars
+            # Set up beforehand: one for the warm-up, and one for each turn.
+            ready = [navsim.Simulation(settings) for _ in range(8)]
+        waiting = iter(ready)
+        bare = partial(_bare_simpy, cars.depart.tolist(), cars.moves.tolist())
+        (ours, _), (theirs, _) = in_turns(partial(_run_next, waiting), bare, repeats=7)
+        moves, results = cars.moves, ready[-1].results()
+        agree(results.cars.moves.equals(moves), "the number of links driven")
+        check = f"the same {moves.sum():,} traversals; {results.summary.solutions[0]} solutions"
         yield against(f"its clock, with {advice} advice", ours, "bare SimPy", theirs, check)

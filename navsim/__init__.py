@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from navsim import figures
-    from navsim.api import run, save
+    from navsim.api import load_problem, read_map, run, save
     from navsim.control.baselines import follow, myopic, only, random
     from navsim.control.blending import blend
     from navsim.control.oracle import oracle
     from navsim.control.policy import Policy
     from navsim.control.problem import Problem
+    from navsim.control.rules import choose, mix
     from navsim.control.selection import regret_bound, select
     from navsim.errors import InputError, NavsimWarning
     from navsim.results.folder import load
     from navsim.results.results import Results
-    from navsim.studies.runner import load_problem
+    from navsim.studies.fleet.simulation import Simulation
 
 __version__ = "0.1.0"
 
@@ -25,15 +26,19 @@ __all__ = [
     "Policy",
     "Problem",
     "Results",
+    "Simulation",
     "blend",
+    "choose",
     "figures",
     "follow",
     "load",
     "load_problem",
+    "mix",
     "myopic",
     "only",
     "oracle",
     "random",
+    "read_map",
     "regret_bound",
     "run",
     "save",
@@ -42,17 +47,18 @@ __all__ = [
 
 # Each name is imported on first use, so that `import navsim` and `navsim --help` are quick.
 _HOMES = {
-    "api": ("run", "save"),
+    "api": ("load_problem", "read_map", "run", "save"),
     "control.baselines": ("follow", "myopic", "only", "random"),
     "control.blending": ("blend",),
     "control.oracle": ("oracle",),
     "control.policy": ("Policy",),
     "control.problem": ("Problem",),
+    "control.rules": ("choose", "mix"),
     "control.selection": ("regret_bound", "select"),
     "errors": ("InputError", "NavsimWarning"),
     "results.folder": ("load",),
     "results.results": ("Results",),
-    "studies.runner": ("load_problem",),
+    "studies.fleet.simulation": ("Simulation",),
 }
 
 

@@ -4,23 +4,33 @@ import contextlib
 import os
 import tempfile
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from navsim.behaviors.context import Context
 from navsim.control.compiled import thread_count
+from navsim.control.policy import Policy
+from navsim.control.problem import Problem
 from navsim.drawing import MOST_PROCESSES, draw, drawing_on
 from navsim.errors import InputError, NavsimWarning, room_in, some
-from navsim.plans.experiment import OutputSettings
+from navsim.plans.experiment import MapSettings, OutputSettings
+from navsim.plans.maps import read_mapped
 from navsim.plans.opening import Given, Opened, open_experiment
-from navsim.plans.study import Progress, Study
+from navsim.plans.study import Point, Progress, Study
 from navsim.results import folder as folders
 from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
 from navsim.results.results import Results
+from navsim.roads import readers
+from navsim.roads.readers import MapOptions
 from navsim.roads.roadmap import Ints, RoadMap
-from navsim.studies.assemble import map_only
+from navsim.sources import Sources
+from navsim.studies.assemble import assemble, map_only
 from navsim.studies.checkpoints import Checkpoints
 from navsim.studies.runner import run_study
+from navsim.studies.trip.point import TripPoint
+from navsim.studies.trip.problem import set_up
 
 INCOMPLETE = "incomplete"
 _MOST_WARNINGS = 10
@@ -33,6 +43,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     workers: int = 1,
     scheduler: Any = None,
+    code: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Run an experiment: a TOML file, a bundled one's name, a run.json, or a dict like the file.
 
@@ -41,12 +52,71 @@ def run(
         Without it, nothing is written.
     workers: run the points on this many local processes.
     scheduler: run them on a Dask cluster: its address, or a `Client`, which is left open.
+    code: a Python file with the functions and classes that the experiment names.
     """
     folder = None if out is None else Path(out)
-    results, _ = execute(open_experiment(experiment), folder, graph, workers, scheduler)
+    results, _ = execute(open_experiment(experiment, code), folder, graph, workers, scheduler)
     for message in warnings_of(results):
         warnings.warn(message, NavsimWarning, stacklevel=2)
     return results
+
+
+def load_problem(
+    experiment: Given,
+    *,
+    graph: Any = None,
+    point: int = 0,
+    code: str | os.PathLike[str] | None = None,
+) -> Problem:
+    """The problem that a trip experiment poses, for `select`, `oracle` and the rest."""
+    study = Study(open_experiment(experiment, code), graph)
+    if study.experiment.fleet:
+        raise InputError("A fleet poses many problems, not one. Give an experiment with a [trip].")
+    context, problem = set_up(study, study.point(point))
+    problem.presenter = _Presenter(study, study.point(point), context)
+    return problem
+
+
+class _Presenter(NamedTuple):
+    study: Study
+    point: Point
+    context: Context
+
+    def results(self, policy: Policy, name: str) -> Results:
+        context = replace(
+            self.context, notes=[*self.context.notes], warnings=[*self.context.warnings]
+        )
+        run = TripPoint(self.study, self.point, context, policy.problem, {name: policy}, cars=0)
+        return assemble(self.study, {self.point.number: run.result()})
+
+    @staticmethod
+    def route_map(results: Results, ax: Any) -> Any:
+        from navsim.figures import route_map
+
+        return route_map(results, ax=ax)
+
+
+class _Read(NamedTuple):
+    graph: Any
+    files: list[Path]
+
+
+def _read_graph(path: Path, options: MapOptions) -> _Read:
+    graph = readers.read_map(path, options)
+    return _Read(graph, graph.graph["files"])
+
+
+def read_map(map: Any, **settings: Any) -> Any:
+    """A map's file, bundled name or table of links as a NetworkX MultiDiGraph.
+
+    settings: the keys under [map]. `graph=` takes the graph back, with nothing lost.
+    """
+    opened = open_experiment({"map": {"file": map, **settings}})
+    given = MapSettings.parse(opened.data["map"], "read_map")
+    graph = read_mapped(_read_graph, given, Sources(opened.folder, opened.objects.tables)).graph
+    for message in graph.graph["warnings"]:
+        warnings.warn(message, NavsimWarning, stacklevel=2)
+    return graph
 
 
 def save(results: Results, folder: str | os.PathLike[str]) -> None:

@@ -44,7 +44,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, data: Any) -> Any:
-        if isinstance(data, Mapping):
+        if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
             known = [field.alias or name for name, field in cls.model_fields.items()]
             unknown = [key for key in data if key not in known]
             if unknown:
@@ -66,6 +66,16 @@ class Settings(BaseModel):
         except ValidationError as error:
             refuse([f"{source}: {_describe(fault, data)}" for fault in error.errors()])
             raise
+
+
+class WithParameters(Settings):
+    """Settings whose other keys are the parameters of a user's own function."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
 
 
 def _describe(fault: Mapping[str, Any], data: Any) -> str:

@@ -82,9 +82,13 @@ class Behavior(Settings):
             if isinstance(value, Behavior):
                 yield from value.parts()
 
+    def ranks_by(self) -> str:
+        """The weight by which it ranks parallel links."""
+        return str(vars(self).get("weight", "time"))
+
     def preferences(self, where: str, inherited: tuple[Avoid, ...] = ()) -> Iterator[Preference]:
         avoids = (*inherited, self.avoid) if self.avoid else inherited
-        yield Preference(where, getattr(self, "weight", "time"), avoids)
+        yield Preference(where, self.ranks_by(), avoids)
         for key, value in self:
             if isinstance(value, Behavior):
                 yield from value.preferences(f"{where}.{key}", avoids)
@@ -132,8 +136,10 @@ def _parse_behavior(data: Any) -> Behavior:
     if str(data["kind"]) not in KINDS:
         raise ValueError(f"there is no kind {data['kind']!r}. {suggest(data['kind'], KINDS)}")
     behavior = KINDS[data["kind"]].model_validate(data)
-    if behavior.live and not (behavior.can_be_live and data.get("weight", "time") == "time"):
-        raise ValueError('a live service is of kind "shortest" or "logit", with weight "time".')
+    if behavior.live and not (behavior.can_be_live and behavior.ranks_by() == "time"):
+        raise ValueError(
+            'a live service is of kind "shortest" or "logit", with weight "time", or a "function".'
+        )
     if any(part.live for part in list(behavior.parts())[1:]):
         raise ValueError("only a service itself can be live, not a behavior nested in it.")
     return behavior

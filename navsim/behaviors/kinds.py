@@ -2,6 +2,7 @@
 
 from navsim.behaviors.base import KINDS as KINDS
 from navsim.behaviors.base import AnyBehavior as AnyBehavior
+from navsim.behaviors.function import Function
 from navsim.behaviors.learned import Learned
 from navsim.behaviors.optimal import Optimal
 from navsim.behaviors.routing import Logit, Shortest, Waypoints
@@ -14,4 +15,5 @@ KINDS |= {
     "table": Tabled,
     "trips": Learned,
     "optimal": Optimal,
+    "function": Function,
 }

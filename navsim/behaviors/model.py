@@ -15,7 +15,7 @@ from navsim.behaviors.space import StateSpace
 from navsim.behaviors.table import Tabled
 from navsim.control.horizon import require_horizon
 from navsim.control.moves import Floats, Latest
-from navsim.control.problem import Problem, Reward, Service
+from navsim.control.problem import OnMap, Problem, Reward, Service
 from navsim.errors import InputError, some
 from navsim.roads.roadmap import RoadMap
 from navsim.settings import NonNegative, Settings
@@ -119,7 +119,12 @@ class Model:
             if (where := f"services.{name}") in advice
         ]
         inputs = (space.moves, steps["target"], services, reward, start, space.labels)
-        problem = Problem(*inputs, ends=context.ends, most_moves=most_moves)
+        problem = Problem(
+            *inputs,
+            ends=context.ends,
+            most_moves=most_moves,
+            on_map=OnMap(space.time, space.arrived),
+        )
         return driven.problem(problem) if isinstance(driven, CollectingSpace) else problem
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from navsim.behaviors.space import StateSpace
 from navsim.control.moves import Floats, Latest, Moves, Steps
-from navsim.control.problem import Problem, Reward, Service, Task
+from navsim.control.problem import OnMap, Problem, Reward, Service, Task
 from navsim.memory import require_memory
 
 MOST_PLACES = 10
@@ -64,4 +64,5 @@ class CollectingSpace(StateSpace):
             self.labels,
             ends=self.absorbed if base.until_arrival else None,
             most_moves=base.given_most_moves,
+            on_map=OnMap(self.time, self.arrived),
         )

@@ -72,11 +72,15 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run points on a Dask cluster.")
     ] = None,
+    code: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Run this Python file for the functions that are named."),
+    ] = None,
 ) -> None:
     """Run an experiment. A stopped run goes on where it was."""
     from navsim.plans.opening import open_experiment
 
-    _run(open_experiment(experiment), out, workers, scheduler)
+    _run(open_experiment(experiment, code), out, workers, scheduler)
 
 
 def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None) -> None:

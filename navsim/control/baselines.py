@@ -93,6 +93,10 @@ def _on_own_moves(problem: Problem, behavior: Any) -> tuple[Problem, Steps]:
     moves, pmfs = checked_behavior(behavior, problem.horizon, problem.ends, old)
     places = moves.find(old.tails[meant], old.heads[meant])
 
+    if len(moves) == len(meant):  # it makes no new move
+        back = Latest(lambda pmf: np.bincount(meant, pmf[places], len(old)).astype(float))
+        return problem, list(map(back, pmfs))
+
     def spread(values: Floats) -> Floats:
         return np.bincount(places, values[meant], len(moves)).astype(float)
 

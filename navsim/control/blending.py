@@ -32,6 +32,10 @@ class Mixing(Policy):
     def pmf(self, k: int) -> Floats:
         return _mixed(self.problem.moves.csr[0], self.problem.stage(k).pmfs, self.picks(k))
 
+    @property
+    def mixtures(self) -> Floats:
+        return np.broadcast_to(self.table, (self.problem.steps, *self.table.shape[1:])).copy()
+
     def weights(self, step: int) -> Floats:
         """(states, services): the mixture at `step` (1..N)."""
         return np.array(self.picks(self.problem.step_index(step))[: len(self.problem.states)])

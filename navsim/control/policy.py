@@ -1,6 +1,7 @@
 """What every policy can tell: cost, regret, marginals, routes and samples."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property, partial
 from numbers import Integral
@@ -13,17 +14,15 @@ from scipy import sparse
 from navsim.control import likeliest, sampling
 from navsim.control.bound import own_target_bound
 from navsim.control.chain import Chain
-from navsim.control.compiled import in_parallel
 from navsim.control.horizon import require_horizon
 from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, log, mean
-from navsim.control.problem import Problem
+from navsim.control.problem import OnMap, Problem
 from navsim.control.soft import SoftValues
+from navsim.control.walking import Walk, walk
 from navsim.errors import InputError
 
-_MANY_STARTS = 10_000
 # Until arrival, tables by step go on until fewer cars than this are still driving.
 _STRAGGLERS = 1e-12
-_STEPS_AT_FIRST = 32
 
 
 class Lookup(Protocol):
@@ -39,14 +38,6 @@ class Prices(NamedTuple):
     kl: Floats  # (n,): KL(policy ‖ target)
     reward: Floats  # (moves,)
     cost: Floats  # (moves,): ln(policy / target) − reward
-
-
-class Walk(NamedTuple):
-    """Sampled trips. Cars that have finished stay where they are until the last one has."""
-
-    states: Ints  # (steps + 1, cars)
-    moves: Ints  # (steps, cars), or empty
-    services: Ints  # (steps, cars), or empty
 
 
 class Policy(ABC):
@@ -67,7 +58,22 @@ class Policy(ABC):
         self._prices = Latest(partial(_prices, problem.moves))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} policy: cost {self.cost:.6g}>"
+        facts = f"cost {self.cost:.6g}"
+        if self.cost < np.inf:
+            facts += f", regret {self.regret:.6g}"
+        if self.problem.on_map and self.problem.on_map.arrived.any():
+            facts += f", arrival {self.arrival:.6g}, time {self.time:.6g} s"
+        return f"<{type(self).__name__} policy: {facts}>"
+
+    @property
+    def choices(self) -> Ints:
+        """(steps, n): the service followed out of each state, from 0. `navsim.choose` takes it."""
+        raise InputError("This policy follows no single service. A mixture has `mixtures`.")
+
+    @property
+    def mixtures(self) -> Floats:
+        """(steps, n, services): the chance of following each service. `navsim.mix` takes it."""
+        raise InputError("This policy follows no services. `transition` gives its pmfs.")
 
     @abstractmethod
     def pmf(self, k: int) -> Floats:
@@ -101,16 +107,22 @@ class Policy(ABC):
     @cached_property
     def cost(self) -> float:
         """KL(policy ‖ target) − expected reward, exactly. It may be infinite."""
+        return mean(self.problem.start, self._values_before(0))
+
+    def values(self, step: int = 0) -> Floats:
+        """(n,): the cost still to come from each state, once `step` moves have been made."""
+        return self._values_before(self.problem.step_index(step) + 1 if step else 0)
+
+    def _values_before(self, first: int) -> Floats:
         problem, moves = self.problem, self.problem.moves
         if problem.until_arrival:
             prices = self.prices(0)
-            costs = prices.kl - moves.expect(prices.pmf, prices.reward)
-            return mean(problem.start, self.chain.totals(costs))
+            return self.chain.totals(prices.kl - moves.expect(prices.pmf, prices.reward))
         values = np.zeros(moves.state_count)
-        for k in reversed(range(problem.steps)):
+        for k in reversed(range(first, problem.steps)):
             prices = self.prices(k)
             values = prices.kl + moves.expect(prices.pmf, values[moves.heads] - prices.reward)
-        return mean(problem.start, values)
+        return values
 
     @property
     def stuck(self) -> Bools:
@@ -130,10 +142,38 @@ class Policy(ABC):
 
     @cached_property
     def arrival(self) -> float:
-        """The chance of ever arriving, on a trip that ends on arrival."""
+        """The chance of arriving: ever, or on a map by the end of the horizon."""
+        if not self.problem.until_arrival:
+            _, here, pmf = deque(self.forward(), maxlen=1).pop()
+            return min(float(self.problem.moves.carry(here, pmf)[self._map().arrived].sum()), 1.0)
         if np.isfinite(self.visits).all():
             return 1.0
         return mean(self.problem.start, self.chain.chances(np.ones(len(self.problem.moves), bool)))
+
+    @cached_property
+    def time(self) -> float:
+        """On a map, the expected seconds driven."""
+        moves, times = self.problem.moves, self._map().times
+        if self.problem.until_arrival:
+            # Staying for ever takes no time.
+            return mean(moves.expect(self.pmf(0), times), self.visits)
+        return sum(mean(here, moves.expect(pmf, times)) for _, here, pmf in self.forward())
+
+    def _map(self) -> OnMap:
+        if self.problem.on_map is None:
+            raise InputError("This needs a problem on a map, from navsim.load_problem.")
+        return self.problem.on_map
+
+    def results(self, name: str = "policy") -> Any:
+        """Its exact tables as `Results`, under this name, from which any figure can be drawn."""
+        if self.problem.presenter is None:
+            raise InputError("This needs a problem on a map, from navsim.load_problem.")
+        return self.problem.presenter.results(self, name)
+
+    def plot(self, ax: Any = None, name: str = "the policy") -> Any:
+        """Draw its most likely route on the map, and return the matplotlib axes."""
+        results = self.results(name)
+        return self.problem.presenter.route_map(results, ax)
 
     @cached_property
     def best(self) -> SoftValues:
@@ -240,41 +280,9 @@ class Policy(ABC):
 
     def walk(self, streams: sampling.Streams, finished: Bools, *, with_moves: bool) -> Walk:
         """Drive a car for each stream, until all are in `finished` states or out of moves."""
-        problem, cars, limit = self.problem, len(streams), self.problem.most_moves
-        starts, order = sampling.draw_starts(problem.start, streams), None
-        if np.count_nonzero(problem.start) > _MANY_STARTS:
-            # Neighbours are driven together, since they read the same roads from memory.
-            order = np.argsort(starts)
-            starts, streams = starts[order], streams[order]
-        empty = np.empty((0, cars), np.intp)
-        states, moves, services = Walk(starts[None].astype(np.int32), empty, empty)
-        spans = problem.alike(limit) if problem.until_arrival else self.spans()
-        made = 0
-        while made == 0 or (made < limit and not finished[states[-1]].all()):
-            last = min(max(2 * made, _STEPS_AT_FIRST), limit) if finished.any() else limit
-            sampling.require_room(problem, cars, last)
-            states = _lengthened(states, last + 1)
-            if with_moves:
-                moves, services = _lengthened(moves, last), _lengthened(services, last)
-            for span in spans:
-                if steps := range(max(span.start, made), min(span.stop, last)):
-                    tables = (*problem.moves.csr, self.cdfs(span.start), self.table)
-                    trips = (streams, steps.start, steps.stop, states, moves, services)
-                    in_parallel(sampling.advance, cars, *tables, *trips, work=4 * cars * len(steps))
-            made = last
-        while made > 1 and finished.any() and finished[states[made - 1]].all():
-            made -= 1
-        walk = Walk(states[: made + 1], moves[:made], services[:made])
-        if order is not None:
-            for table in walk:
-                in_parallel(sampling.put_back, len(table), table, order, work=table.size)
-        return walk
-
-
-def _lengthened(table: Ints, rows: int) -> Ints:
-    longer = np.empty((rows, table.shape[1]), table.dtype)
-    longer[: len(table)] = table
-    return longer
+        problem = self.problem
+        spans = problem.alike(problem.most_moves) if problem.until_arrival else self.spans()
+        return walk(problem, self.table, spans, self.cdfs, streams, finished, with_moves=with_moves)
 
 
 def _prices(moves: Moves, pmf: Floats, logs: Floats, log_target: Floats, rewards: Floats) -> Prices:

@@ -14,8 +14,8 @@ from navsim.control.chain import Chain
 from navsim.control.compiled import compiled
 from navsim.control.horizon import ARRIVAL, Horizon
 from navsim.control.loops import Loops
-from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps, spans
-from navsim.errors import InputError, suggest
+from navsim.control.moves import Bools, Floats, Ints, Latest, Moves, Steps, log, spans
+from navsim.errors import InputError, some, suggest
 
 # `select` scores this many services in one pass over a state's moves.
 LANES = 4
@@ -59,6 +59,30 @@ class Labels:
     of_state: Ints
 
 
+class OnMap(NamedTuple):
+    """What a map adds to a problem."""
+
+    times: Floats  # (moves,)
+    arrived: Bools  # (n,)
+
+
+class Inputs(NamedTuple):
+    """One step of a problem, by state (n), move and service.
+
+    On a map a state is a node together with the turns that are open there, and with what
+    `reward.once` has paid. The first states are the nodes themselves, as `Problem.states` lists.
+    """
+
+    nodes: NDArray[Any]  # (n,): each state's node
+    tails: Ints  # (moves,): the state that each move leaves, in rising order
+    heads: Ints  # (moves,): the state that it reaches
+    target: Floats  # (moves,): its probability
+    services: Floats  # (moves, services): its probability under each
+    reward: Floats  # (moves,)
+    kl: Floats  # (n, services): KL(service ‖ target)
+    earned: Floats  # (n, services): the expected reward of the next move
+
+
 class Stage(NamedTuple):
     """One step's services side by side, padded to a multiple of LANES with unusable ones."""
 
@@ -83,6 +107,7 @@ class Problem:
         *,
         ends: Bools | None = None,
         most_moves: int | None = None,
+        on_map: OnMap | None = None,
     ) -> None:
         """With `ends`, the trip lasts until one of those states, whose only move must be to stay.
 
@@ -97,7 +122,9 @@ class Problem:
         self.labels = labels or Labels(range(n), np.arange(n))
         self.ends: Bools = np.zeros(n, bool) if ends is None else ends
         self.until_arrival = ends is not None
-        self.steps = len(target)
+        self.steps, self.on_map = len(target), on_map
+        # Set by `navsim.load_problem`: makes a policy's tables, and draws its route from them.
+        self.presenter: Any = None
         self.given_most_moves = most_moves
         # Not methods: a reference cycle would keep large arrays alive until a collection.
         self._rewards = Latest(partial(_earned, moves, self.ends))
@@ -144,7 +171,11 @@ class Problem:
 
     def __repr__(self) -> str:
         length = "until arrival" if self.until_arrival else f"{self.steps:,} steps"
-        return f"<Problem: {len(self.states):,} states, {len(self.services)} services, {length}>"
+        services = f"{len(self.services)} services ({some(self.service_names)})"
+        start = some(self.names_of(np.flatnonzero(self.start)).tolist(), 3)
+        ends = self.on_map.arrived if self.on_map else self.ends
+        trip = f"from {start}" + (f" to {self.name_of(int(ends.argmax()))}" if ends.any() else "")
+        return f"<Problem: {len(self.states):,} states, {services}, {length}, {trip}>"
 
     @property
     def horizon(self) -> Horizon:
@@ -194,6 +225,37 @@ class Problem:
         """The runs of steps k that are alike."""
         rewards = [self.reward.states, self.reward.moves or []]
         return spans(self.target, *rewards, *(service.pmfs for service in self.services))
+
+    def inputs(self, step: int = 1) -> Inputs:
+        """Copies of the pmfs and rewards of `step` (1..N), for a rule of your own."""
+        k, moves = self.step_index(step), self.moves
+        advice, rewards, logs = self.advice(k), self.rewards(k), log(self.target[k])
+        with np.errstate(invalid="ignore"):
+            kl = [np.maximum(moves.expect(pmf, log(pmf) - logs), 0.0) for pmf in advice]
+        return Inputs(
+            self.names_of(np.arange(moves.state_count)),
+            moves.tails.copy(),
+            moves.heads.copy(),
+            self.target[k].copy(),
+            np.column_stack(advice),
+            rewards.copy(),
+            np.column_stack(kl),
+            np.column_stack([moves.expect(pmf, rewards) for pmf in advice]),
+        )
+
+    def scores(self, values: Any = 0.0, step: int = 1) -> Floats:
+        """(n, services): KL − E[reward] + E[values] of each service's next move at `step`.
+
+        values: the cost still to come from each state reached, (n,); or (n, services), where it
+            depends on the service taken.
+        """
+        k, n, count = self.step_index(step), self.moves.state_count, len(self.services)
+        ahead = np.asarray(values, float)
+        if ahead.shape not in ((), (n,), (n, count)):
+            raise InputError(f"values has shape {ahead.shape}. Give ({n},) or ({n}, {count}).")
+        ahead = np.broadcast_to(ahead.T, (count, n))[:, self.moves.heads]
+        future = map(self.moves.expect, self.advice(k), np.ascontiguousarray(ahead))
+        return np.asarray(self.stage(k).costs[:, :count] + np.column_stack(list(future)))
 
     def rewards(self, k: int) -> Floats:
         """The whole reward for each move out of step k (0 is the start)."""

@@ -1,6 +1,7 @@
 """Policies by the names that experiments use."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from navsim.control.baselines import follow, myopic, only, random
 from navsim.control.blending import blend
@@ -8,6 +9,7 @@ from navsim.control.oracle import oracle
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
 from navsim.control.selection import select
+from navsim.errors import InputError
 
 ONLY = "only:"
 POLICIES: dict[str, Callable[..., Policy]] = {
@@ -21,15 +23,30 @@ POLICIES: dict[str, Callable[..., Policy]] = {
 CONSTRAINED = ("select", "blend")
 
 
-def make_policy(
-    name: str, problem: Problem, unsafe: Iterable[Hashable] = (), epsilon: float = 0.0
-) -> Policy:
-    """Solve a problem by the policy of this name."""
-    if name.startswith(ONLY):
-        return only(problem, name.removeprefix(ONLY))
-    if name in CONSTRAINED:
-        return POLICIES[name](problem, unsafe=unsafe, epsilon=epsilon)
-    return POLICIES[name](problem)
+class Solver(NamedTuple):
+    """Solves a problem by a policy's name, the user's own included."""
+
+    unsafe: Sequence[Hashable]
+    epsilon: float
+    own: Mapping[str, Callable[[Problem], Any]]
+
+    def solve(self, name: str, problem: Problem) -> Policy:
+        if name.startswith(ONLY):
+            return only(problem, name.removeprefix(ONLY))
+        if name in CONSTRAINED:
+            return POLICIES[name](problem, unsafe=self.unsafe, epsilon=self.epsilon)
+        policy = (self.own.get(name) or POLICIES[name])(problem)
+        if not isinstance(policy, Policy):
+            raise InputError(
+                f"policies.{name} returned {type(policy).__name__}. Return a policy, such as "
+                "navsim.choose(problem, choices)."
+            )
+        if policy.problem is not problem:
+            raise InputError(
+                f"policies.{name} returned a policy of another problem, or one that leaves the "
+                "roads. Make it from the problem that the function is given."
+            )
+        return policy
 
 
 def heeds_reward(policy: str) -> bool:

@@ -38,6 +38,14 @@ class Choosing(Policy):
         logs = self._log(self.problem.stage(k).pmfs)
         return _chosen(self.problem.moves.csr[0], logs, self.picks(k))
 
+    @property
+    def choices(self) -> Ints:
+        return np.broadcast_to(self.table, (self.problem.steps, self.table.shape[1])).astype(int)
+
+    @property
+    def mixtures(self) -> Floats:
+        return np.asarray(np.eye(len(self.problem.services))[self.choices])
+
     def choice(self, step: int, state: Hashable) -> str:
         """The name of the service followed out of `state` at `step` (1..N)."""
         problem = self.problem
@@ -101,9 +109,8 @@ class Selection(Choosing):
     def scores(self, step: int) -> Floats:
         """(states, services): a_k(x) at `step` (1..N). The least score in a row is chosen."""
         problem, k = self.problem, self.problem.step_index(step)
-        ahead = self._values_ahead[k][problem.moves.heads]
-        future = np.column_stack([problem.moves.expect(pmf, ahead) for pmf in problem.advice(k)])
-        scores = self.safety.costs(k)[:, : len(problem.services)] + future
+        scores = problem.scores(self._values_ahead[k], step)
+        scores[np.isinf(self.safety.costs(k)[:, : len(problem.services)])] = np.inf
         return scores[: len(problem.states)]
 
     @cached_property

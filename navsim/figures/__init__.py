@@ -2,6 +2,7 @@
 
 from navsim.figures import style as style
 from navsim.figures.animation import animate
+from navsim.figures.learning import learning_curve
 from navsim.figures.loads import congestion_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
 from navsim.figures.routes import route_map, service_routes, street_map
@@ -18,6 +19,7 @@ __all__ = [
     "convergence",
     "cost_distribution",
     "heat_map",
+    "learning_curve",
     "link_use_map",
     "pmf_bars",
     "regret_and_bound",

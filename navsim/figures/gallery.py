@@ -1,6 +1,7 @@
 """Every figure that a run's tables allow, as files."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from navsim.figures.animation import animate
+from navsim.figures.learning import learning_curve
 from navsim.figures.loads import congestion_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
 from navsim.figures.reading import NothingToDrawError, is_fleet, services
@@ -21,6 +23,7 @@ from navsim.figures.shares import service_share
 from navsim.figures.sheet import new_sheet
 from navsim.figures.style import ONLY, styled
 from navsim.figures.sweeps import heat_map, sweep_lines
+from navsim.results.names import OWN
 from navsim.results.results import MissingTableError, Results
 
 Contents = Iterator[tuple[str, Callable[[Figure], Any]]]  # each file's name, and what draws it
@@ -76,18 +79,24 @@ def _study(results: Results) -> Contents:
         yield "regret_map", one(regret_map)
         yield "link_use", one(link_use_map)
         yield "convergence", one(convergence)
+        if "learning" in results.tables:
+            yield "learning", one(learning_curve)
         if results.run["points"] > 1 and results.summary["horizon"].min() < math.inf:
             yield "regret_and_bound", one(regret_and_bound)
     keys = [key for key, values in results.run["experiment"]["sweep"].items() if len(values) > 1]
     # A fleet has no travel time if no car arrived.
     known = results.overview["measure"].tolist()
     measures = [m for m in ("travel_time", "cost", "regret") if m in known] or ["arrival"]
+    measures += [m for m in dict.fromkeys(known) if re.fullmatch(rf"{OWN}\w+", m)] * fleet
     for number, key in enumerate(keys[:_MOST_SWEPT], start=1):
         ending = f"_{number}" if len(keys) > 1 else ""
         for measure in measures:
-            yield f"sweep_{measure}{ending}", one(sweep_lines, setting=key, measure=measure)
+            yield (
+                f"sweep_{measure.replace(':', '_')}{ending}",
+                one(sweep_lines, setting=key, measure=measure),
+            )
     if len(keys) > 1:
-        yield "heat_map", one(heat_map, x=keys[0], y=keys[1], measure=measures[-1])
+        yield "heat_map", one(heat_map, x=keys[0], y=keys[1], measure=measures[0 if fleet else -1])
 
 
 def _paper(results: Results, narrow: bool) -> Contents:

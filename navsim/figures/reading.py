@@ -4,13 +4,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from navsim.errors import InputError, some, suggest
-from navsim.figures.style import ONLY
+from navsim.figures.style import ONLY, Look, policy_look
 from navsim.plans.sweep import column
-from navsim.results.results import BY_GROUP, Results
+from navsim.results.names import BY_GROUP, OWN
+from navsim.results.results import Results
 
 CONNECTED = "fleet.connected"
 _MEASURES = {
-    "cost": "expected cost (nats)",
+    "cost": "mean cost (nats)",
+    "looped": "cars that pass a junction twice",
     "regret": "regret (nats)",
     "bound": "bound on the regret (nats)",
     "arrival": "share of cars that arrive",
@@ -173,6 +175,13 @@ def services(results: Results) -> list[str]:
     return [name for name in dict.fromkeys(names) if name]
 
 
+def look_of(results: Results, policy: str) -> Look:
+    """A policy's colour, dashes and marker. The user's own go by their order in the experiment."""
+    ran = summary(results)["policy"].unique()
+    policies = dict.fromkeys([*results.run["experiment"].get("policies", ()), *ran])
+    return policy_look(policy, services(results), list(policies))
+
+
 def ties(policy: str) -> str:
     """Where services advise alike, the one shown is no better than the others."""
     return "Ties go to the service listed earlier" if policy in ("select", "myopic") else ""
@@ -194,4 +203,4 @@ def measure_label(measure: str) -> str:
         return f"chance of visiting node {measure.removeprefix('visit:')}"
     if measure.startswith(BY_GROUP):
         return f"travel time under {measure.removeprefix(BY_GROUP)} (s)"
-    return _MEASURES.get(measure, measure)
+    return _MEASURES.get(measure, measure.removeprefix(OWN))

@@ -15,6 +15,7 @@ from navsim.errors import InputError
 from navsim.figures.reading import (
     NothingToDrawError,
     PointView,
+    look_of,
     mixture,
     service_label,
     services,
@@ -22,7 +23,7 @@ from navsim.figures.reading import (
 )
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.streets import Points, Streets
-from navsim.figures.style import INK, ONLY, Look, policy_look, service_look
+from navsim.figures.style import INK, ONLY, Look, service_look
 from navsim.results.results import Results
 
 _LANE = 0.01  # between routes on a shared road, as a share of the view's width
@@ -103,7 +104,7 @@ def service_routes(
         focus = [line for lines in routes.values() for line in lines]
         remark, entries = streets.draw(ax, [*focus, streets.end(selection, "destination")]), []
         for policy in routes:
-            look = policy_look(policy, services(results))._replace(marker="")
+            look = look_of(results, policy)._replace(marker="")
             look = look if len(routes) > 1 else look._replace(dashes="-")
             shifted = _in_lanes(streets, policy, routes)
             _draw_moves(ax, streets, shifted, look, f"route:{policy}", width=1.5)

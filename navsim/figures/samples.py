@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from navsim.figures.reading import NothingToDrawError, PointView, is_fleet, services
+from navsim.figures.reading import NothingToDrawError, PointView, is_fleet, look_of
 from navsim.figures.sheet import caption, drawing
-from navsim.figures.style import FAINT, brief, decimals_for, policy_look
+from navsim.figures.style import FAINT, brief, decimals_for
 from navsim.results.results import Results
 
 _MOST_STEPS = 2000  # more would not show in print
@@ -27,7 +27,7 @@ def cost_distribution(
 
     It uses every car if the table `cars` has them, and otherwise the table `quantiles`.
     """
-    selection, names, fleet = PointView(results, point), services(results), is_fleet(results)
+    selection, fleet = PointView(results, point), is_fleet(results)
     policies = selection.policies(policies)
     cars = selection.any_rows("cars")
     table = selection.rows("quantiles") if cars is None else cars
@@ -37,7 +37,7 @@ def cost_distribution(
     with drawing(ax) as ax:
         entries, count = [], 0
         for index, policy in enumerate(policies):
-            rows, look, note = table[table["policy"] == policy], policy_look(policy, names), ""
+            rows, look, note = table[table["policy"] == policy], look_of(results, policy), ""
             line = look.line(mfc="none", mew=0.9, zorder=3 - index / 100, gid=policy)
             if cars is None:
                 rows = rows[rows["measure"] == "cost"]
@@ -61,7 +61,9 @@ def cost_distribution(
         ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
         ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
         title = (
-            f"All {count:,} cars, connected or not" if fleet else f"{count:,} cars for each policy"
+            f"All {count:,} cars, connected or not"
+            if fleet
+            else f"{selection.facts['cars']:,} cars for each policy"
         )
         title = "The cars of one run, by what they follow" if mixed else title
         title = f"Quantiles of {title}, joined by straight lines" if cars is None else title
@@ -78,7 +80,7 @@ def convergence(
     exact = float(selection.rows("summary", policy)["cost"].iloc[0])
     if not np.isfinite(exact):
         raise NothingToDrawError(f"The cost of {policy} is infinite, so no mean converges to it.")
-    look = policy_look(policy, services(results))._replace(dashes="-")
+    look = look_of(results, policy)._replace(dashes="-")
     with drawing(ax) as ax:
         band: dict[str, Any] = {"color": look.color, "alpha": 0.16, "linewidth": 0}
         ax.fill_between(rows["cars"], rows["mc_cost_lo"], rows["mc_cost_hi"], **band)

@@ -12,12 +12,13 @@ from navsim.figures.reading import (
     NothingToDrawError,
     choose_policy,
     is_fleet,
+    look_of,
     measure_label,
-    services,
     summary,
 )
 from navsim.figures.sheet import caption, drawing
-from navsim.figures.style import FAINT, FONT, brief, decimals_for, plain, policy_look
+from navsim.figures.style import FAINT, FONT, brief, decimals_for, plain
+from navsim.results.names import drivers_of
 from navsim.results.results import Results
 
 
@@ -33,12 +34,12 @@ def comparison(
 
     Swept settings are held at their values in `at`, else at those of `point`.
     """
-    means, names = Means(results, measure, [], at, point), services(results)
+    means = Means(results, measure, [], at, point)
     rows = means.rows
     decimals = decimals_for(rows["mean"], 4)
     with drawing(ax) as ax:
         for place, row in enumerate(rows.itertuples()):
-            look = policy_look(row.policy, names)
+            look = look_of(results, row.policy)
             ax.axhline(place, color="#e6e6e6", linewidth=0.5, zorder=0)
             if np.isfinite(row.mean):
                 ax.plot([row.mean_lo, row.mean_hi], [place] * 2, color=look.color, marker="|")
@@ -50,12 +51,14 @@ def comparison(
         entries = []
         oracle = rows["mean"][rows["policy"] == "oracle"]
         if means.measure == "cost" and len(oracle) and np.isfinite(oracle.iloc[0]):
-            look = policy_look("oracle", names)._replace(marker="")
+            look = look_of(results, "oracle")._replace(marker="")
             ax.axvline(oracle.iloc[0], zorder=1, **look.line(linewidth=0.7))
             entries.append((look.handle(linewidth=0.7), "the least possible (oracle)"))
         ax.set_yticks(range(len(rows)), [plain(policy, 24) for policy in rows["policy"]])
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=plain(measure_label(means.measure), 40))
         exact = "Exact values" if not is_fleet(results) and rows["n"].max() == 1 else ""
+        if drivers := drivers_of(results):
+            exact = f"Sampled: {', '.join(drivers)}"
         title = [exact, *means.remarks(rows, "intervals")]
         return caption(ax, title, entries, height=0.19 * len(rows) + 0.1)
 
@@ -75,7 +78,7 @@ def regret_and_bound(
     if not drawn.any():
         raise NothingToDrawError(f"The regret of {policy} is infinite at every point.")
     right, top = (v.max() if (v > 1e-9).any() else 1.0 for v in (bound[finite], regret[drawn]))
-    look = policy_look(policy, services(results))
+    look = look_of(results, policy)
     dots = look.line(linestyle="", marker="o", mfc="none", mew=0.6, markersize=3.5, clip_on=False)
     with drawing(ax) as ax:
         ax.plot(bound[finite], regret[finite], gid="finite", in_layout=False, **dots)

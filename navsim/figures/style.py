@@ -76,6 +76,9 @@ _SERVICE_COLORS = (
 _DASHES = ("-", (0, (3.5, 1)), (0, (1.2, 0.8)), (0, (4, 1, 1, 1)), (0, (7, 1.5)))
 _MARKERS = "osDpXh*<>"
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||")
+# For users' own policies: unlike those of the services and of navsim's policies.
+_OWN_COLORS = ("#cc1144", "#117733", "#3377ee", "#5b2a86", "#00a5b5", "#8f9a00")
+_OWN_MARKERS = "H8123"
 _POLICIES = {
     "select": Look(INK, "-", "P"),
     "oracle": Look("#7a7a7a", (0, (6, 2)), "x"),
@@ -94,11 +97,17 @@ def service_look(name: str, services: Sequence[str]) -> Look:
     return Look(str(color), dashes, str(marker), str(hatch))
 
 
-def policy_look(name: str, services: Sequence[str]) -> Look:
+def policy_look(name: str, services: Sequence[str], policies: Sequence[str] = ()) -> Look:
     """The same in every figure. `only:NAME` looks like its service."""
     if name.startswith(ONLY):
         return service_look(name.removeprefix(ONLY), services)
-    return _POLICIES.get(name, _POLICIES["select"])
+    own = [policy for policy in policies if policy not in _POLICIES and not policy.startswith(ONLY)]
+    if name not in own:
+        return _POLICIES.get(name, _POLICIES["select"])
+    index = own.index(name)
+    cycles = (_OWN_COLORS, _DASHES, _OWN_MARKERS)
+    color, dashes, marker = (cycle[index % len(cycle)] for cycle in cycles)
+    return Look(str(color), dashes, str(marker))
 
 
 @contextmanager

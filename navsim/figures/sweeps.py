@@ -16,14 +16,14 @@ from navsim.figures.reading import (
     choose,
     choose_policy,
     choose_several,
+    look_of,
     measure_label,
-    services,
     shown,
     summary,
     swept,
 )
 from navsim.figures.sheet import caption, colour_bar, drawing
-from navsim.figures.style import AMOUNT, INK, brief, decimals_for, plain, policy_look
+from navsim.figures.style import AMOUNT, INK, brief, decimals_for, plain
 from navsim.results.results import Results
 
 _SETTINGS = {CONNECTED: "share of cars that are connected", "study.services": "services offered"}
@@ -54,7 +54,7 @@ def sweep_lines(
     """
     setting = choose("swept setting", setting, sorted(swept(results), key=lambda k: k != CONNECTED))
     means, values = Means(results, measure, [setting], at), _values(results, setting)
-    policies, names = choose_several("policy", policies, means.rows["policy"]), services(results)
+    policies = choose_several("policy", policies, means.rows["policy"])
     rows = means.rows[means.rows["policy"].isin(policies)]
     numeric = _is_numeric(values)
     with drawing(ax) as ax:
@@ -64,7 +64,7 @@ def sweep_lines(
             own = rows[rows["policy"] == policy].set_index(setting).reindex(values)
             numbers = own[["mean", "mean_lo", "mean_hi"]].to_numpy(float).T
             mean, low, high = np.where(np.isfinite(numbers), numbers, np.nan)
-            look = policy_look(policy, names)
+            look = look_of(results, policy)
             # The first policy on top, and hollow markers, since lines often coincide.
             line = look.line(mfc="none", markersize=4.5, mew=0.9, zorder=3 - index / 100)
             x = np.array(values if numeric else range(len(values)), float)

@@ -6,6 +6,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from navsim.errors import InputError, suggest
 from navsim.memory import require_memory
 
 MOST_BYTES = 1_000_000_000
+# Tables that were handed over in Python, by the paths that stand for them.
+IN_MEMORY: ContextVar[dict[Path, bytes]] = ContextVar("IN_MEMORY")
 _CHUNK = 1 << 24
 # The least that reading takes: the bytes, their text and a copy, and an object for each line.
 _COPIES, _BYTES_PER_LINE = 3, 60
@@ -25,6 +28,8 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
 
 def read_bytes(path: Path, *, first: int | None = None) -> bytes:
     """All the content of a file, or only its `first` bytes."""
+    if (held := IN_MEMORY.get({}).get(path)) is not None:
+        return held[:first]
     try:
         _check_file(path)
         with path.open("rb") as file:

@@ -23,10 +23,13 @@ from navsim.errors import suggest
 from navsim.plans.demand import DemandSettings
 from navsim.roads.places import NodeId, Place
 from navsim.roads.readers import MapOptions
-from navsim.settings import Count, NonNegative, Positive, Settings, Share, Time
+from navsim.settings import Count, NonNegative, Positive, Settings, Share, Time, WithParameters
 from navsim.simulation.incidents import Incident
+from navsim.sources import Sources
+from navsim.usercode import UserFunction
 
 EACH_SERVICE = f"{ONLY}*"
+MIXED = "mixed"
 
 
 def _is_whole(value: Any, least: int) -> bool:
@@ -56,13 +59,6 @@ def _offered(value: Any) -> Any:
     return [str(name) for name in value]
 
 
-def _policy(name: str) -> str:
-    if name not in POLICIES and not name.startswith(ONLY):
-        known = [*POLICIES, f"{ONLY}<service>"]
-        raise ValueError(f"there is no policy {name!r}. {suggest(name, known)}")
-    return name
-
-
 def _adds_up(shares: dict[str, float]) -> dict[str, float]:
     if abs((total := math.fsum(shares.values())) - 1) > SUM_TOLERANCE:
         raise ValueError(f"the shares {shares} add up to {total:.10g}. Make them add up to 1.")
@@ -84,7 +80,6 @@ def _flatten(table: Any) -> Any:
 
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Horizon = Annotated[Any, PlainValidator(_horizon)]
-PolicyName = Annotated[str, AfterValidator(_policy)]
 
 
 class MapSettings(MapOptions):
@@ -140,7 +135,7 @@ class FleetSettings(DemandSettings):
     """The keys under [fleet]."""
 
     connected: Share | None = None
-    shares: Annotated[dict[PolicyName, Share], AfterValidator(_adds_up)] | None = None
+    shares: Annotated[dict[str, Share], AfterValidator(_adds_up)] | None = None
     horizon: Horizon = "auto"
     lane_capacity: Positive = 1800.0
     storage: StrictBool = False
@@ -166,11 +161,12 @@ class SafetySettings(Settings):
 class StudySettings(Settings):
     """The keys under [study]."""
 
-    policies: Annotated[list[PolicyName], Field(min_length=1)] | None = None
+    policies: Annotated[list[str], Field(min_length=1)] | None = None
     services: Annotated[Any, PlainValidator(_offered)] | None = None
     cars: Whole | None = None
     sampler: Literal["simpy", "batch"] = "simpy"
     replications: Count = 1
+    episodes: Count = 1
     perturb: Perturb = Perturb()
     visits: list[NodeId] = Field(default_factory=list)
     routes: Count = 100
@@ -196,6 +192,33 @@ class OutputSettings(Settings):
     bound: StrictBool = False
 
 
+class OwnPolicy(WithParameters):
+    """The keys under [policies.NAME]: a function of the problem, or a class of drivers."""
+
+    function: str | None = None
+    driver: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.function is None) == (self.driver is None):
+            raise ValueError("give either a function or a driver.")
+        return self
+
+    def load(self, name: str, sources: Sources) -> UserFunction:
+        given = ("problem", "rng") if self.driver else ("problem",)
+        code = str(self.function or self.driver)
+        return sources.code(code, given, self.parameters, f"policies.{name}")
+
+
+class OwnProcess(WithParameters):
+    """The keys under [processes.NAME]: a SimPy process that joins each run of a fleet."""
+
+    function: str
+
+    def load(self, name: str, sources: Sources) -> UserFunction:
+        return sources.code(self.function, ("simulation",), self.parameters, f"processes.{name}")
+
+
 class Experiment(Settings):
     """A whole experiment, checked as far as it can be without its files."""
 
@@ -208,6 +231,8 @@ class Experiment(Settings):
     reward: Rewards = Rewards()
     safety: SafetySettings | None = None
     incidents: list[Incident] = Field(default_factory=list)
+    policies: dict[str, OwnPolicy] = Field(default_factory=dict)
+    processes: dict[str, OwnProcess] = Field(default_factory=dict)
     study: StudySettings = StudySettings()
     sweep: Annotated[
         dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_flatten)
@@ -223,8 +248,12 @@ class Experiment(Settings):
         if self.fleet is None:
             if self.incidents:
                 raise ValueError("incidents need a [fleet]. For a trip, use [[reward.during]].")
+            if self.processes:
+                raise ValueError("processes need a [fleet]. For a trip, write a driver.")
             return self
         study = self.study
+        if self.drivers():
+            raise ValueError("drivers are for a [trip]. In a fleet, give the policy a function.")
         if study.cars is not None or study.sampler != "simpy" or study.visits:
             raise ValueError("study.cars, sampler and visits are for a [trip]. Remove them.")
         if self.fleet.shares and self.fleet.connected is None and study.policies:
@@ -233,6 +262,29 @@ class Experiment(Settings):
                 "Remove those, or set fleet.connected to the share that follows them."
             )
         return self
+
+    @model_validator(mode="after")
+    def _policies_are_known(self) -> Self:
+        for name in self.policies:
+            if name in (*POLICIES, MIXED, "") or name.startswith(ONLY):
+                raise ValueError(f"policies.{name}: navsim uses that name. Choose another.")
+        shares, known = (self.fleet and self.fleet.shares) or {}, [*POLICIES, *self.policies]
+        for where, names in (
+            ("study.policies", self.study.policies or []),
+            ("fleet.shares", shares),
+        ):
+            for name in names:
+                if name not in known and not name.startswith(ONLY):
+                    offer = suggest(name, [*known, f"{ONLY}<service>"])
+                    raise ValueError(f"{where}: there is no policy {name!r}. {offer}")
+        if self.drivers().keys() & self.compared() and self.study.cars == 0:
+            raise ValueError("a driver has no exact values. Set study.cars above 0.")
+        if self.study.episodes > 1 and not self.drivers():
+            raise ValueError("study.episodes is for drivers with memory. Remove it.")
+        return self
+
+    def drivers(self) -> dict[str, OwnPolicy]:
+        return {name: own for name, own in self.policies.items() if own.driver}
 
     def plain(self) -> dict[str, Any]:
         """Every setting, defaults included, as JSON can hold it."""
@@ -247,11 +299,11 @@ class Experiment(Settings):
         names, wanted = [str(service.name) for service in self.services], self.study.services
         return wanted if isinstance(wanted, list) else names[:wanted]
 
-    def policies(self) -> list[str]:
+    def compared(self) -> list[str]:
         """The policies to run. One that needs a service is left out where that is not offered."""
         singles = [ONLY + name for name in self.offered()]
         listed = self.study.policies or (
-            ["select"] if self.fleet else ["select", "oracle", EACH_SERVICE]
+            ["select", *self.policies, *([] if self.fleet else ["oracle", EACH_SERVICE])]
         )
         names = [name for item in listed for name in (singles if item == EACH_SERVICE else [item])]
         return [n for n in dict.fromkeys(names) if n in singles or not n.startswith(ONLY)]

@@ -2,7 +2,7 @@
 
 import hashlib
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,12 @@ import networkx as nx
 from navsim.behaviors.table import Tabled
 from navsim.errors import InputError
 from navsim.memory import collector_paused
-from navsim.plans.experiment import Experiment
+from navsim.plans.experiment import Experiment, MapSettings
 from navsim.roads.grid import grid_graph
 from navsim.roads.readers import MapOptions, read_map, standardize
 from navsim.roads.readers.options import refuse_other_settings
 from navsim.roads.roadmap import RoadMap
-from navsim.sources import Sources, bundled_map
+from navsim.sources import Content, Sources, bundled_map
 
 GRID_SPACING = 100.0
 GRID_SPEED = 36.0
@@ -62,10 +62,7 @@ def make_roadmap(experiment: Experiment, sources: Sources, graph: Any) -> RoadMa
             raise InputError(f"graph is a {type(graph).__name__}. Give a NetworkX graph.")
         return RoadMap(standardize(graph, options))
     if settings.file is not None:
-        if options.nodes is not None:
-            options = options.model_copy(update={"nodes": str(sources.path(options.nodes))})
-        file = str(bundled_map(settings.file, sources.folder) or settings.file)
-        return sources.read(read_roadmap, file, options)
+        return read_mapped(read_roadmap, settings, sources)
     if settings.grid:
         refuse_other_settings(options, ["speed", "u_turns"], "a grid")
         spacing, speed = settings.spacing or GRID_SPACING, settings.speed or GRID_SPEED
@@ -74,6 +71,16 @@ def make_roadmap(experiment: Experiment, sources: Sources, graph: Any) -> RoadMa
         return RoadMap(grid)
     refuse_other_settings(options, [], "an experiment with no map")
     return _from_tables(experiment, sources)
+
+
+def read_mapped(
+    reader: Callable[[Path, MapOptions], Content], settings: MapSettings, sources: Sources
+) -> Content:
+    """What `reader` makes of the file that the settings name."""
+    options, name = settings.part(MapOptions), str(settings.file)
+    if options.nodes is not None:
+        options = options.model_copy(update={"nodes": str(sources.path(options.nodes))})
+    return sources.read(reader, str(bundled_map(name, sources.folder) or name), options)
 
 
 def _from_tables(experiment: Experiment, sources: Sources) -> RoadMap:

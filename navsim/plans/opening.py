@@ -13,7 +13,9 @@ from navsim.errors import InputError, suggest
 from navsim.files import read_text
 from navsim.plans.manifest import FORMAT as FORMAT
 from navsim.plans.manifest import MANIFEST, input_folder, read_manifest
+from navsim.plans.objects import Objects
 from navsim.sources import EXPERIMENTS
+from navsim.usercode import load_code
 
 MOST_DEPTH = 50
 # Text copied from a web page has no-break spaces, which TOML takes only within quotes.
@@ -31,6 +33,7 @@ class Opened:
     name: str
     paper: bool = False
     hashes: dict[str, str] = field(default_factory=dict)  # that the inputs must still have
+    objects: Objects = field(default_factory=Objects)
 
 
 def bundled_names() -> list[str]:
@@ -38,10 +41,21 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in EXPERIMENTS.glob("*.toml"))
 
 
-def open_experiment(given: Given) -> Opened:
-    """Read an experiment, in whichever form it is given."""
+def open_experiment(given: Given, code: str | os.PathLike[str] | None = None) -> Opened:
+    """Read an experiment, in any form, and take the functions that it names from `code`."""
     if isinstance(given, Mapping):
-        return Opened(_plain(given, "The experiment"), Path.cwd(), "experiment")
+        objects, source = Objects(), "The experiment"
+        _plain(given, source)  # refuses one that is nested too deeply
+        data = _plain(objects.take_from(given), source)
+        opened = Opened(data, Path.cwd(), "experiment", objects=objects)
+    else:
+        opened = _open_file(given)
+    if code is not None:
+        opened.objects.take_named(opened.data, load_code(Path(code)))
+    return opened
+
+
+def _open_file(given: str | os.PathLike[str]) -> Opened:
     path = Path(given)
     if not path.is_file() and str(given) in bundled_names():
         path = EXPERIMENTS / f"{given}.toml"

@@ -16,7 +16,7 @@ from navsim.behaviors.model import Model, by_place
 from navsim.behaviors.network import Network
 from navsim.behaviors.optimal import Optimal
 from navsim.behaviors.table import Tabled
-from navsim.control.registry import ONLY
+from navsim.control.registry import ONLY, Solver
 from navsim.errors import InputError, refuse, require, suggest
 from navsim.memory import memory_in_use, require_memory
 from navsim.plans import sweep
@@ -30,6 +30,7 @@ from navsim.plans.versions import code_hash, versions
 from navsim.roads.legal import LegalMoves
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import Sources
+from navsim.usercode import Fingerprint
 
 MOST_POINTS = 100_000
 MOST_CARS = 10**12
@@ -70,7 +71,8 @@ class Study:
 
     def __init__(self, opened: Opened, graph: Any = None, checked: Progress | None = None) -> None:
         self.name, self.paper = opened.name, opened.paper
-        self.sources = Sources(opened.folder)
+        self.sources = Sources(opened.folder, opened.objects.tables, opened.objects.named)
+        self.code = Fingerprint(self.sources.named).digest if self.sources.named else None
         self.notes: list[str] = []
         self.warnings: list[str] = []
         if "graph" in opened.hashes and graph is None:
@@ -119,11 +121,24 @@ class Study:
         return [self._seeds[point.combination], point.trip, point.replication]
 
     def policies(self, point: int) -> list[str]:
-        return self._experiment(self.points[point].combination).policies()
+        return self._experiment(self.points[point].combination).compared()
 
     def model(self, point: Point) -> Model:
         e = self.variants[point.combination].experiment
         return Model(e.target, e.services, e.offered(), e.reward, e.study.perturb, self.seed(point))
+
+    def point(self, number: int) -> Point:
+        if not 0 <= number < len(self.points):
+            raise InputError(
+                f"There is no point {number}. They run from 0 to {len(self.points) - 1}."
+            )
+        return self.points[number]
+
+    def solver(self, point: Point) -> Solver:
+        variant = self.variants[point.combination]
+        functions = {n: own for n, own in variant.experiment.policies.items() if own.function}
+        own = {name: each.load(name, self.sources) for name, each in functions.items()}
+        return Solver(variant.unsafe, variant.epsilon, own)
 
     def logged_points(self, experiment: Experiment) -> int:
         log = experiment.study.log
@@ -133,7 +148,7 @@ class Study:
         """Differs if anything that could change a number does."""
         inputs = [sorted(self.sources.hashes.items()), self.graph_hash]
         frames = [(roadmap.lonlat, roadmap.format) for roadmap in self._roadmaps.values()]
-        facts = [self._plain | {"output": None}, inputs, frames, versions(), code_hash()]
+        facts = [self._plain | {"output": None}, inputs, frames, versions(), code_hash(), self.code]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
 
     def _add(self, combination: int, graph: Any) -> None:
@@ -143,6 +158,10 @@ class Study:
         experiment.reward.load(self.sources)
         for part in experiment.behavior_parts():
             part.load(self.sources)
+        for name, policy in experiment.policies.items():
+            policy.load(name, self.sources)
+        for name, process in experiment.processes.items():
+            process.load(name, self.sources)
         key = repr(experiment.map)
         if (graph is not None or experiment.map.file) and key not in self._roadmaps:
             self._roadmaps[key] = make_roadmap(experiment, self.sources, graph)
@@ -181,7 +200,7 @@ class Study:
         if isinstance(study.services, int) and study.services > len(names):
             faults.append(f"study.services is {study.services}, but there are only {len(names)}.")
         needed = [p for p in shares if p.startswith(ONLY)] + (
-            [] if experiment.policies() else singles
+            [] if experiment.compared() else singles
         )
         unoffered = [p for p in needed if p.removeprefix(ONLY) not in experiment.offered()]
         faults = faults or [f"{p} needs its service in study.services." for p in unoffered]
@@ -276,7 +295,7 @@ class Study:
         )
         if points > MOST_POINTS:
             raise InputError(f"{size}, and the limit is {MOST_POINTS:,}. Split it, or sweep less.")
-        cars = points * len(experiment.policies()) * study.car_count if trip else 0
+        cars = points * len(experiment.compared()) * study.car_count if trip else 0
         if cars > MOST_CARS:
             raise InputError(
                 f"{size} and {cars:,} cars, and the limit is {MOST_CARS:,}. Use fewer."

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from navsim.results.results import Results
+from navsim.results.names import Tables
 
 WHOLE_POINT = ""  # in the column `policy`, where no policy has rows
 
 
-def failures_of(results: Results) -> Any:
+def failures_of(results: Tables) -> Any:
     """The table, with no rows if nothing failed."""
     table = results.tables.get("failures")
     if table is None:
-        return results.summary.iloc[:0].assign(error="")
+        return results.tables["summary"].iloc[:0].assign(error="")
     # In a folder of release 0.1.0, only whole points failed.
     return table if "policy" in table else table.assign(policy=WHOLE_POINT)
 
@@ -22,7 +22,7 @@ def failure_counts(failures: Any) -> dict[str, int]:
     return {policy: int(counts[policy]) for policy in sorted(counts.index)}
 
 
-def failure_sentences(results: Results) -> list[str]:
+def failure_sentences(results: Tables) -> list[str]:
     """None if nothing failed."""
     total, counts = results.run["points"], failure_counts(failures_of(results))
     of_all = f"of {total:,} point{'s' * (total > 1)}"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from navsim.results.intervals import student, with_interval
-from navsim.results.results import BY_GROUP
+from navsim.results.names import BY_GROUP, OWN
 
 LOW_ARRIVAL = 0.99
 TRIP_MEASURES = ("cost", "regret", "bound", "arrival", "time", "distance", "switches")
@@ -43,7 +43,7 @@ def overview(
     """
     wanted = FLEET_MEASURES if fleet else TRIP_MEASURES
     measures = [c for c in wanted if c in summary]
-    measures += [c for c in summary if c.startswith(("visit:", BY_GROUP))]
+    measures += [c for c in summary if c.startswith(("visit:", BY_GROUP, OWN))]
     unit = "trip" if random_trips and summary["trip"].nunique() > 1 else "replication"
     if not len(summary):
         return pd.DataFrame()

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
 from navsim.results.latex import beyond_pdflatex, escape
+from navsim.results.names import BY_GROUP, OWN, Tables, drivers_of
 from navsim.results.overview import LOW_ARRIVAL
-from navsim.results.results import BY_GROUP, Results
 
 _TRIP_COLUMNS = ("cost", "regret", "bound", "arrival", "time")
 _FLEET_COLUMNS = ("travel_time", "delay", "cost", "arrival", "gridlocks")
@@ -63,7 +63,7 @@ def _decimals(measure: str, rows: Any) -> int:
 def _title(measure: str) -> str:
     if measure.startswith(BY_GROUP):
         return f"{measure.removeprefix(BY_GROUP)} (s)"
-    return _TITLES.get(measure, measure)
+    return _TITLES.get(measure, measure.removeprefix(OWN))
 
 
 def _shows_bound(run: dict[str, Any]) -> bool:
@@ -71,11 +71,11 @@ def _shows_bound(run: dict[str, Any]) -> bool:
     return bool(run["paper"] or bundled_case or run["experiment"]["output"].get("bound"))
 
 
-def _with_failures(cells: _Cells, results: Results, keys: list[str]) -> _Cells:
+def _with_failures(cells: _Cells, results: Tables, keys: list[str]) -> _Cells:
     """Each row says how many of its points it lacks, and one that lacks them all is added."""
     kept, lost = (
         list(table[["point", *keys]].itertuples(index=False, name=None))
-        for table in (results.summary, failures_of(results))
+        for table in (results.tables["summary"], failures_of(results))
     )
     settings_at = {row[0]: row[1:-1] for row in sorted(kept + lost, key=lambda row: row[0])}
     points, finished = Counter(settings_at.values()), Counter(row[1:] for row in kept)
@@ -90,17 +90,17 @@ def _with_failures(cells: _Cells, results: Results, keys: list[str]) -> _Cells:
     }
 
 
-def printed_summary(results: Results) -> Printed:
+def printed_summary(results: Tables) -> Printed:
     """A row for each combination and policy."""
     fleet = "fleet" in results.run["experiment"]
     keys = [*(["case"] if results.run["paper"] else results.run["experiment"]["sweep"]), "policy"]
-    overview, summary = results.overview, results.summary
+    overview, summary = results.tables["overview"], results.tables["summary"]
     measures = [
         m for m in (_FLEET_COLUMNS if fleet else _TRIP_COLUMNS) if m in set(overview["measure"])
     ]
     measures = [m for m in measures if m != "bound" or _shows_bound(results.run)]
     groups = [m for m in overview["measure"].unique() if m.startswith(BY_GROUP)]
-    measures += groups
+    measures += [m for m in overview["measure"].unique() if m.startswith(OWN)] + groups
     decimals = {m: _decimals(m, rows) for m, rows in overview.groupby("measure")}
     cells: _Cells = {}
     columns = overview[[*keys, "measure", "mean", "mean_lo", "mean_hi"]]
@@ -119,6 +119,8 @@ def printed_summary(results: Results) -> Printed:
             cells[tuple(key)]["sampled cost"] = _with_interval(mean, low, high, _MOST_DECIMALS)
         measures.append("sampled cost")
         caption = "Exact values, but for the sampled cost; ± is half of its 95% interval."
+    if drivers := drivers_of(results):
+        caption += f" All values of {', '.join(drivers)} are sampled."
     if groups:
         caption += " The last columns give the travel time of the cars that follow each policy."
     if not fleet and (summary["arrival"] < LOW_ARRIVAL).any():
@@ -178,7 +180,7 @@ def latex(table: Printed) -> str:
     return "\n".join([f"{needs} {caption} {escape(table.failures)}".rstrip(), *lines]) + "\n"
 
 
-def printed_tables(results: Results) -> dict[str, str]:
+def printed_tables(results: Tables) -> dict[str, str]:
     """The text of each printed summary, by its file's name."""
     table = printed_summary(results)
     return {"summary.md": markdown(table), "summary.tex": latex(table)}

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from navsim.errors import InputError, suggest
+from navsim.results.notebook import html
+from navsim.results.printing import markdown, printed_summary
 
-BY_GROUP = "travel_time:"  # starts a measure's name; the policy that its cars follow ends it
 _NEED_CARS = r"cars|steps|routes|quantiles|convergence|differences"
 _NEED_DETAILS = r"(likely|regret|service|link)_.*|routes|quantiles|convergence|rewards|pmfs"
 
@@ -36,7 +37,16 @@ class Results:
         return [*super().__dir__(), *self.tables]
 
     def __repr__(self) -> str:
-        return f"<Results of {self.run['name']}: {', '.join(self.tables)}>"
+        tables = f"<Results of {self.run.get('name', 'a map')}: {', '.join(self.tables)}>"
+        return f"{tables}\n{markdown(printed_summary(self))}" if self._has_summary() else tables
+
+    def _repr_html_(self) -> str | None:
+        if not self._has_summary():
+            return None
+        return html(self.run["name"], printed_summary(self), list(self.tables), self.warnings)
+
+    def _has_summary(self) -> bool:
+        return "overview" in self.tables
 
     @property
     def notes(self) -> list[str]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 from unicodedata import normalize
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,6 +35,7 @@ class RoadMap:
         places = [graph.nodes[node] for node in self.nodes]
         self.xy = np.array([(p.get("x", math.nan), p.get("y", math.nan)) for p in places], float)
         self.zones = np.array([bool(place.get("zone")) for place in places])
+        self._places = places
         self.zone_nodes = _zone_nodes(places)
         self._index_links(graph)
         facts = graph.graph
@@ -47,6 +49,7 @@ class RoadMap:
         self.notes: list[str] = list(facts.get("notes", ()))
         self.warnings: list[str] = list(facts.get("warnings", ()))
         self.files = list(facts.get("files", ()))
+        self._graph: tuple[Floats, Any] | None = None  # the latest, and its times
 
     def _index_links(self, graph: Any) -> None:
         index = {node: i for i, node in enumerate(self.nodes)}
@@ -64,6 +67,7 @@ class RoadMap:
         self.length: Floats = length[order]
         edges = [edges[i] for i in order]
         self._data: list[dict[str, Any]] = [edge[-1] for edge in edges]
+        self._keys = [edge[2] if keys else 0 for edge in edges]
         self._numbers = {"time": self.time, "length": self.length}
         banned, named = graph.graph.get("banned_turns", ()), graph.graph.get("link_ids", {})
         link_of = {edge[:-1]: link for link, edge in enumerate(edges)} if banned or named else {}
@@ -73,6 +77,18 @@ class RoadMap:
         self.banned_runs = [run for run in runs if len(run) > 2]
         # A two-way link's id names the direction in which the file gives it.
         self.link_ids: dict[str, int] = {name: link_of[edge] for name, edge in named.items()}
+
+    def graph(self, times: Floats) -> Any:
+        """As a NetworkX MultiDiGraph that is not to be changed, with these times on its links."""
+        if self._graph is None or self._graph[0] is not times:
+            graph, nodes = nx.MultiDiGraph(lonlat=self.lonlat), self.nodes
+            graph.add_nodes_from(zip(nodes, self._places, strict=True))
+            links = zip(self.tails, self.heads, self._keys, self._data, times.tolist(), strict=True)
+            graph.add_edges_from(
+                (nodes[u], nodes[v], k, d | {"time": t}) for u, v, k, d, t in links
+            )
+            self._graph = times, nx.freeze(graph)
+        return self._graph[1]
 
     @cached_property
     def attributes(self) -> list[str]:

@@ -1,6 +1,7 @@
 """SimPy's clock, made exact: times are whole nanoseconds, and events at one instant take turns."""
 
 import heapq
+import math
 from typing import Any
 
 import simpy
@@ -21,7 +22,10 @@ class Clock(simpy.Environment):
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
-        self.schedule_at(event, priority, self.now + delay)
+        if math.isnan(delay):
+            raise ValueError("The delay is NaN. Give a number of seconds.")
+        if delay < math.inf:
+            self.schedule_at(event, priority, self.now + delay)
 
     def schedule_at(self, event: simpy.Event, turn: int, time: float) -> None:
         # SimPy takes only delays, and now + (time − now) is not always time.

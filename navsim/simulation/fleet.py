@@ -3,12 +3,12 @@
 import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from navsim.control.moves import Bools, Floats, Ints
-from navsim.control.sampling import Streams
 from navsim.simulation.incidents import Incident
 from navsim.simulation.planning import Planner
 
@@ -32,7 +32,6 @@ class Trips(NamedTuple):
     origin: Ints
     destination: Ints
     possible: Bools
-    streams: Streams
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class Scenario:
     storage: Floats  # infinite where it sets no limit
     incidents: Sequence[Incident]
     trips: Trips
+    seed: Sequence[int]
     most_moves: int | None  # None leaves it to the planner
     until: float
 
@@ -69,6 +69,7 @@ class Outcome(NamedTuple):
     """What happened in one run. Arrays are by car, but for the log and its decisions."""
 
     trips: Trips
+    follows: NDArray[Any]
     log: Log
     decisions: Floats  # DECISION_COLUMNS for each row of the log, or no rows if it is off
     status: Ints
@@ -77,6 +78,7 @@ class Outcome(NamedTuple):
     held_back: Bools  # the car waited rather than take a forbidden or unsafe move
     made_do: Bools  # the car drove on where its policy had no finite cost
     gridlocks: list[tuple[float, list[int]]]
+    unserved: set[str]  # the policies that follow no service
     solutions: int
     caveats: list[str]
     clock: float  # when the run stopped

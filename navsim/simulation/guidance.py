@@ -38,6 +38,7 @@ class Guidance:
         if closed.any():
             # Advice leads onto a closed road only where no way is open.
             waits = waits | (problem.moves.sum_out(prices.pmf * closed) > 0)
+        waits = waits | ~space.can_arrive  # a table may lead into a dead end
         self.waits, self.links, self.heads = waits.data, space.links.data, space.moves.heads.data
         self.kl, self.reward, self.cost = prices.kl.data, prices.reward.data, prices.cost.data
         regret = np.full(space.state_count, np.nan)

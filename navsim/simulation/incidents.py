@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from navsim.control.moves import Ints
+from navsim.errors import InputError
 from navsim.roads.choosing import LinkSet
 from navsim.roads.places import NodeId
 from navsim.roads.roadmap import RoadMap
@@ -85,6 +86,14 @@ class Schedule:
         self._roadmap = roadmap
         self._incidents: list[tuple[Incident, list[int]]] = []
 
+    def end(self, number: int, time: float) -> None:
+        if not (isinstance(number, int) and 1 <= number <= len(self._incidents)):
+            raise InputError(f"There is no incident {number!r}. Give a number from add_incident.")
+        incident, links = self._incidents[number - 1]
+        if incident.end is None or incident.end > time:
+            ended = incident.model_copy(update={"start": min(incident.start, time), "end": time})
+            self._incidents[number - 1] = ended, links
+
     def add(self, incident: Incident) -> None:
         where = f"incidents[{len(self._incidents) + 1}]"
         self._incidents.append((incident, incident.link_indices(self._roadmap, where).tolist()))
@@ -132,10 +141,18 @@ class Conditions:
         self.closed, self.rewards = closed_links({}), link_rewards({})
         self._closed_from: dict[int, set[int]] = {}
 
-    def add(self, incident: Incident) -> None:
+    def add(self, incident: Incident, *, at_once: bool = False) -> int:
+        """Return its number. One that starts now takes effect in its turn, or else `at_once`."""
         self.schedule.add(incident)
         for time in incident.times:
             self._clock.at(time, INCIDENTS).callbacks.append(self._apply)
+        if at_once:
+            self._apply(None)
+        return len(self.schedule.incidents)
+
+    def end(self, number: int) -> None:
+        self.schedule.end(number, self._clock.now)
+        self._apply(None)
 
     def closed_from(self, node: int) -> set[int]:
         return self._closed_from.get(node, set())

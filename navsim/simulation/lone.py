@@ -12,6 +12,7 @@ import simpy
 from navsim.behaviors.space import StateSpace
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.policy import Policy
+from navsim.control.problem import Problem
 from navsim.control.sampling import Streams, draw_starts
 from navsim.memory import collector_paused
 from navsim.simulation.news import Process
@@ -26,9 +27,17 @@ class Journeys(NamedTuple):
     times: Floats  # when each move starts, and then when the last one ends
 
 
-def finished_states(space: StateSpace, policy: Policy) -> Bools:
+class Priced(NamedTuple):
+    """What each move of some journeys cost. Arrays (steps, cars)."""
+
+    kl: Floats
+    reward: Floats
+    cost: Floats
+
+
+def finished_states(space: StateSpace, problem: Problem) -> Bools:
     """Where a trip is over: the destination, unless staying there still earns a reward."""
-    problem, stays = policy.problem, space.absorbed[space.moves.tails]
+    stays = space.absorbed[space.moves.tails]
     earns = any(problem.rewards(steps.start)[stays].any() for steps in problem.spans)
     return space.absorbed & (not earns)
 
@@ -38,7 +47,7 @@ def by_simpy(space: StateSpace, policy: Policy, streams: Streams) -> Journeys:
     """A process for each car."""
     problem, env = policy.problem, simpy.Environment()
     rules = [Rule(policy, k) for k in range(problem.steps)]
-    finished = finished_states(space, policy).data
+    finished = finished_states(space, policy.problem).data
     heads, times = space.moves.heads.data, space.time.data
     last, made = draw_starts(problem.start, streams), list[int]()
 
@@ -55,8 +64,12 @@ def by_simpy(space: StateSpace, policy: Policy, streams: Streams) -> Journeys:
     for car, origin in enumerate(last.tolist()):
         env.process(drive(car, origin))
     env.run()
+    return journeys_of(space, np.array(made, int).reshape(-1, 4).T, last)
 
-    step, cars, *decisions = np.array(made, int).reshape(-1, 4).T
+
+def journeys_of(space: StateSpace, made: Ints, last: Ints) -> Journeys:
+    """From the step, car, move and service (4, moves) of each move, and each car's last state."""
+    step, cars, *decisions = made
     # The destination's only move is to stay.
     moves = np.tile(space.moves.first[last], (step.max(initial=0) + 1, 1))
     services = np.zeros_like(moves)
@@ -66,7 +79,7 @@ def by_simpy(space: StateSpace, policy: Policy, streams: Streams) -> Journeys:
 
 def by_batch(space: StateSpace, policy: Policy, streams: Streams) -> Journeys:
     """All cars in one compiled loop."""
-    walk = policy.walk(streams, finished_states(space, policy), with_moves=True)
+    walk = policy.walk(streams, finished_states(space, policy.problem), with_moves=True)
     return _timed(space, walk.moves, walk.services)
 
 

@@ -42,6 +42,7 @@ class Navigator:
         self.feeds = list(dict.fromkeys(f for policy in policies for f in planner.feeds(policy)))
         self.solutions = 0
         self.caveats: list[str] = []
+        self.unserved: set[str] = set()
         self._plans: dict[Question, Guidance] = {}
         self._rewards: frozenset[tuple[int, float]] = frozenset()
         self.hear(dict.fromkeys(self.feeds, planner.no_news))
@@ -100,6 +101,8 @@ class Navigator:
             if counted:
                 self._plans[question] = plan
                 self.solutions += 1
+                if not plan.policy.follows_services:
+                    self.unserved.add(question.policy)
                 self.caveats = self.caveats or [plan.caveat] * bool(plan.caveat)
         return plan
 

@@ -3,7 +3,7 @@
 Nothing here knows of the clock. Open roads are the case in which the car knows of nothing.
 """
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -20,7 +20,7 @@ from navsim.control.horizon import ARRIVAL, Horizon
 from navsim.control.loops import IllPosedError
 from navsim.control.moves import Floats, Ints
 from navsim.control.problem import Problem, Reward
-from navsim.control.registry import heeds_reward, make_policy, services_of
+from navsim.control.registry import Solver, heeds_reward, services_of
 from navsim.control.safety import Safety
 from navsim.simulation.clock import tick
 from navsim.simulation.guidance import Guidance
@@ -73,13 +73,12 @@ class Planner:
         policies: Collection[str],
         origins: Mapping[int, Ints],
         horizon: Horizon | Literal["auto"],
-        unsafe: Sequence[Hashable],
-        epsilon: float,
+        solver: Solver,
     ) -> None:
         """`policies` are all that any car follows, and `origins` are by destination."""
         self.network, self.model, self.origins = network, model, dict(origins)
         self._sources, self._horizon = sources, horizon
-        self._unsafe, self._epsilon = unsafe, epsilon
+        self._solver = solver
         self._behaviors = model.behaviors()
         used = {where for policy in policies for where in self._wheres(policy)}
         self._preferences = model.preferences(used)
@@ -124,6 +123,20 @@ class Planner:
             self._destinations[node] = Destination(context, self.model)
         return self._destinations[node]
 
+    def expect(self, state: int, node: int) -> bool:
+        """Make ready for a car that sets out for `node` in mid-run. False if it has no way."""
+        legal = self.network.legal
+        if node not in self.origins:
+            self.origins[node] = legal.node_of_state[[state % len(legal.node_of_state)]]
+            if np.isinf(legal.times_to(node)[self.origins[node][0]]):
+                del self.origins[node]
+                return False
+        destination = self.destination(node)
+        space = destination.space
+        here = np.arange(space.state_count) == state
+        destination.reachable |= space.paths.reached_from(here, space.onward)
+        return bool(space.can_arrive[state])
+
     def on_open_roads(self, policy: str, destination: int) -> Question:
         return Question(policy, destination, (self.no_news,) * len(self.feeds(policy)))
 
@@ -136,15 +149,15 @@ class Planner:
         space = self.destination(question.destination).space
         # From the destination every policy has a finite cost, so none is refused.
         problem, caveat = self.pose(question, space.goals[:1])
-        policy = make_policy(question.policy, problem, self._unsafe, self._epsilon)
+        policy = self._solver.solve(question.policy, problem)
         closed = np.isin(space.links, list(question.closed))
-        safety = Safety(problem, self._unsafe, self._epsilon)
+        safety = Safety(problem, self._solver.unsafe, self._solver.epsilon)
         return Guidance(policy, space, safety, closed, caveat, with_regret=with_regret)
 
     def refuse(self, question: Question) -> None:
         """Raise the error of a trip from the same origins."""
         problem, _ = self.pose(question, self.origins[question.destination])
-        make_policy(question.policy, problem, self._unsafe, self._epsilon)
+        self._solver.solve(question.policy, problem)
 
     def most_moves(self, policy: str, destination: int) -> int:
         """As on a trip, or ten times a finite horizon."""

@@ -60,6 +60,7 @@ def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
         "input_folders": None if folder == EXPERIMENTS else [folder.as_posix()],
         "inputs": dict(sorted(study.sources.hashes.items())),
         "graph": study.graph_hash,
+        "code": study.code,
         "packages": {"python": platform.python_version()} | packages,
         "points": len(study.points),
         "failed": failed,

@@ -1,5 +1,6 @@
 """Where points run on this machine: in this process, or on several."""
 
+import sys
 import traceback
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -14,8 +15,9 @@ from navsim.memory import out_of_memory
 from navsim.plans.study import Study
 from navsim.processes import Workers, fetch
 from navsim.results.rows import PointResult
-from navsim.studies.fleet.point import run_fleet_point
+from navsim.studies.fleet.runs import run_fleet_point
 from navsim.studies.trip.point import run_trip_point
+from navsim.usercode import Fingerprint
 
 Finished = Generator[tuple[int, PointResult], None, None]
 
@@ -49,13 +51,21 @@ def in_this_process(study: Study, numbers: Sequence[int]) -> Finished:
 
 def pack(study: Study) -> bytes:
     """By cloudpickle, which also carries functions from a script or a notebook."""
+    # A user's own modules go with it, since a cluster's workers do not have those files.
+    names = Fingerprint(study.sources.named).modules - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names - {"__main__"} if name in sys.modules]
     try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
         payload: bytes = cloudpickle.dumps(study)
     except Exception as error:
         raise InputError(
             f"The study cannot be sent to workers: {error}. Take that object out of the graph or "
             "the experiment, or run without workers."
         ) from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
     return payload
 
 

@@ -10,7 +10,7 @@ from navsim.plans.opening import Opened, open_experiment
 from navsim.plans.study import Study
 from navsim.results.printing import Printed, number
 from navsim.results.results import Results
-from navsim.studies.trip.point import set_up
+from navsim.studies.trip.problem import set_up
 
 
 class _Case(NamedTuple):

@@ -3,15 +3,12 @@
 import contextlib
 from typing import Any
 
-from navsim.control.problem import Problem
 from navsim.errors import InputError
-from navsim.plans.opening import Given, open_experiment
 from navsim.plans.study import Progress, Study
 from navsim.results.results import Results
 from navsim.studies import cluster, executors, paper
 from navsim.studies.assemble import assemble
 from navsim.studies.checkpoints import Checkpoints
-from navsim.studies.trip.point import set_up
 
 
 def run_study(
@@ -49,18 +46,10 @@ def run_study(
 
     if all(point.error is not None for point in points.values()):
         lead = f"All {total:,} points failed. The first: " if total > 1 else ""
+        if total == 1 and "raised an error:" in str(points[0].error):
+            lead = "Point 0 failed: "
         raise (InputError if points[0].bad_input else RuntimeError)(f"{lead}{points[0].error}")
     results = assemble(study, points)
     if study.paper:
         paper.add_comparison(study, results)
     return results
-
-
-def load_problem(experiment: Given, *, graph: Any = None, point: int = 0) -> Problem:
-    """The problem that a trip experiment poses, for `select`, `oracle` and the rest."""
-    study = Study(open_experiment(experiment), graph)
-    if study.experiment.fleet:
-        raise InputError("A fleet poses many problems, not one. Give an experiment with a [trip].")
-    if not 0 <= point < len(study.points):
-        raise InputError(f"There is no point {point}. They run from 0 to {len(study.points) - 1}.")
-    return set_up(study, study.points[point])[1]

@@ -267,5 +267,5 @@ def test_driving_neighbours_together_changes_no_trip(monkeypatch):
         return [table.tolist() for table in tables]
 
     plain = walk()
-    monkeypatch.setattr("navsim.control.policy._MANY_STARTS", 0)
+    monkeypatch.setattr("navsim.control.walking._MANY_STARTS", 0)
     assert walk() == plain

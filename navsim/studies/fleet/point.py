@@ -1,17 +1,16 @@
-"""One point of a fleet experiment: make the cars, then run the traffic for each policy."""
+"""One point of a fleet experiment: its cars and roads, and the tables of its runs."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from navsim.control.moves import Bools, Floats, Ints
-from navsim.control.sampling import car_streams
 from navsim.errors import InputError, some
 from navsim.plans.demand import load_demand
-from navsim.plans.experiment import FleetSettings
+from navsim.plans.experiment import MIXED, FleetSettings
 from navsim.plans.study import Point, Study
 from navsim.results.rows import PointResult, Rows
 from navsim.roads.legal import LegalMoves
@@ -20,85 +19,64 @@ from navsim.simulation.clock import tick
 from navsim.simulation.departures import assign, departures
 from navsim.simulation.fleet import Outcome, Scenario, Trips
 from navsim.simulation.planning import Planner
-from navsim.simulation.traffic import Traffic
-from navsim.studies.fleet.tables import FleetTables
+from navsim.studies.fleet.tables import Extras, FleetTables
 
-MIXED = "mixed"
 _WEEK = 7 * 24 * 3600.0
 _DEPARTURES, _RANKS = 1, 2  # tell these streams from the study's others
-
-
-def run_fleet_point(study: Study, point: Point) -> PointResult:
-    """Run the traffic under each policy. One that fails does not cost the others."""
-    fleet = FleetPoint(study, point)
-    failed: dict[str, Exception] = {}
-    outcomes: dict[str, Outcome] = {}
-    for name in fleet.runs:
-        # With no car connected, every policy has the same run.
-        key = name if fleet.connected.any() else ""
-        try:
-            outcomes = {key: outcomes.get(key) or fleet.run(name)}
-            fleet.add(name, outcomes[key])
-        except (InputError, ArithmeticError) as error:
-            if len(study.points) == 1:
-                raise
-            failed[name] = error
-    if len(failed) == len(fleet.runs):
-        raise next(iter(failed.values()))
-    return fleet.result({name: str(error) for name, error in failed.items()})
 
 
 class FleetPoint:
     """The cars and roads of one point, a run for each policy, and their tables."""
 
     def __init__(self, study: Study, point: Point) -> None:
-        self._study, self._point = study, point
+        self.study, self.point = study, point
         self._variant = variant = study.variants[point.combination]
         assert variant.experiment.fleet is not None
         self._settings = fleet = variant.experiment.fleet
         self._notes: list[str] = []
         self._warnings: list[str] = []
-        self._clock = 0.0
-        trips = self._trips(variant.network.legal)
-        self.connected, self.runs = self._who_follows_what(len(trips.depart))
-        # All that a car might follow at any share of connected cars, so that those stay alike.
-        planner = self._planner(trips, {*self.runs, *(fleet.shares or ())} - {MIXED})
-        capacity, storage = _capacity_and_storage(variant.network.roadmap, fleet, self._notes)
-        until = tick(fleet.until or float(trips.depart[-1]) + _WEEK)
-        incidents = variant.experiment.incidents
-        self.scenario = Scenario(
-            planner, capacity, storage, incidents, trips, fleet.most_moves, until
-        )
+        self._trips = self._make_trips(variant.network.legal)
+        self.connected, self.runs = self._who_follows_what(len(self._trips.depart))
+        self._roads = _capacity_and_storage(variant.network.roadmap, fleet, self._notes)
+        self._shared_planner = self._planner()
         self.logging = variant.experiment.study.logs(point.number)
-        self._rows = Rows(point=point.number)
-        self._tables = FleetTables(self.scenario, fleet, self._warnings)
-        self._tables.add_incidents(self._rows, incidents)
+        own = variant.experiment.processes.items()
+        self.processes = {f"processes.{name}": p.load(name, study.sources) for name, p in own}
 
-    def run(self, policy: str) -> Outcome:
-        traffic = Traffic(self.scenario, self.runs[policy].tolist(), logging=self.logging)
-        traffic.run()
-        return traffic.outcome()
+    def scenario(self) -> Scenario:
+        # A user's process may add destinations, which must not reach another policy's run.
+        planner = self._planner() if self.processes else self._shared_planner
+        fleet, trips, incidents = self._settings, self._trips, self._variant.experiment.incidents
+        until = tick(fleet.until or float(trips.depart[-1]) + _WEEK)
+        seed = self.study.seed(self.point)
+        return Scenario(planner, *self._roads, incidents, trips, seed, fleet.most_moves, until)
 
-    def add(self, policy: str, outcome: Outcome) -> None:
-        details = self._variant.experiment.study.details
-        cars = (self.runs[policy], self.connected, outcome)
-        self._tables.add_run(self._rows, policy, *cars, details=details, logged=self.logging)
-        self._clock = max(self._clock, outcome.clock)
-
-    def result(self, failed_policies: dict[str, str]) -> PointResult:
-        planner, first = self.scenario.planner, self.scenario.trips.depart[0]
-        idle = [
+    def result(self, runs: Iterable[tuple[str, Outcome, Extras]]) -> PointResult:
+        """The tables of these runs, each under its policy."""
+        experiment, rows = self._variant.experiment, Rows(point=self.point.number)
+        notes, warnings, clock = list(self._notes), list(self._warnings), 0.0
+        tables = FleetTables(self._shared_planner, self._settings, warnings)
+        tables.add_incidents(rows, experiment.incidents)
+        for policy, outcome, extras in runs:
+            added = outcome.follows[len(self.connected) :]
+            connected = np.append(self.connected, added == policy)
+            kept = {"details": experiment.study.details, "logged": self.logging}
+            tables.add_run(rows.keyed(policy=policy), policy, connected, outcome, extras, **kept)
+            notes += extras.notes
+            warnings += extras.warnings
+            clock = max(clock, outcome.clock)
+        first = self._trips.depart[0]
+        warnings += [
             f"incidents[{number}] meets no car: it lies outside the time in which they drive. Its "
             "start and end are seconds on the same clock as the demand's."
-            for number, incident in enumerate(self.scenario.incidents, start=1)
-            if incident.start > self._clock or (incident.end is not None and incident.end < first)
+            for number, incident in enumerate(experiment.incidents, start=1)
+            if incident.start > clock or (incident.end is not None and incident.end < first)
         ]
-        notes, warnings = planner.notes + self._notes, planner.warnings + self._warnings + idle
-        return PointResult(self._rows.tables(), notes, warnings, failed_policies)
+        return PointResult(rows.tables(), notes, warnings)
 
-    def _trips(self, legal: LegalMoves) -> Trips:
-        seed, roadmap = self._study.seed(self._point), legal.roadmap
-        flows = load_demand(self._settings, roadmap, self._study.sources)
+    def _make_trips(self, legal: LegalMoves) -> Trips:
+        seed, roadmap = self.study.seed(self.point), legal.roadmap
+        flows = load_demand(self._settings, roadmap, self.study.sources)
         times = _least_times(legal, flows.origins, flows.destinations)
         # In an order that, but for ties, owes nothing to the names of the nodes.
         order = np.lexsort((flows.cars, flows.end, flows.start, times.round(6)))
@@ -121,26 +99,28 @@ class FleetPoint:
             )
         if local := int((origin == destination).sum()):
             self._notes.append(f"{local:,} cars start at their destination, and arrive in 0 s.")
-        return Trips(depart, origin, destination, possible, car_streams(seed, range(len(rows))))
+        return Trips(depart, origin, destination, possible)
 
     def _who_follows_what(self, count: int) -> tuple[Bools, dict[str, NDArray[Any]]]:
         """Which cars are connected, and for each run the policy of each car."""
         fleet = self._settings
-        rng = np.random.default_rng([*self._study.seed(self._point), _RANKS])
+        rng = np.random.default_rng([*self.study.seed(self.point), _RANKS])
         ranks = [(rng.permutation(count) + 0.5) / count for _ in range(2)]
         shares = dict(sorted((fleet.shares or {"target": 1.0}).items()))
         others = np.array(list(shares), object)[assign(ranks[1], shares)]
         if fleet.shares is not None and fleet.connected is None:
             return np.zeros(count, bool), {MIXED: others}
         connected = ranks[0] < (1.0 if fleet.connected is None else fleet.connected)
-        names = self._variant.experiment.policies()
+        names = self._variant.experiment.compared()
         return connected, {n: np.where(connected, np.array(n, object), others) for n in names}
 
-    def _planner(self, trips: Trips, policies: Collection[str]) -> Planner:
+    def _planner(self) -> Planner:
+        # All that a car might follow at any share of connected cars, so that those stay alike.
+        trips, policies = self._trips, {*self.runs, *(self._settings.shares or ())} - {MIXED}
         variant, model, sources = (
             self._variant,
-            self._study.model(self._point),
-            self._study.sources,
+            self.study.model(self.point),
+            self.study.sources,
         )
         if stepped := model.by_step(variant.network.roadmap, sources):
             raise InputError(
@@ -151,7 +131,7 @@ class FleetPoint:
             np.column_stack([trips.destination, trips.origin])[trips.possible], axis=0
         )
         origins = {int(end): pairs[pairs[:, 0] == end, 1] for end in np.unique(pairs[:, 0])}
-        limits = (self._settings.horizon, variant.unsafe, variant.epsilon)
+        limits = (self._settings.horizon, self.study.solver(self.point))
         return Planner(variant.network, model, sources, {"target", *policies}, origins, *limits)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,11 @@ from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.problem import name_array
 from navsim.memory import require_memory
 from navsim.plans.experiment import FleetSettings
-from navsim.results.results import BY_GROUP
+from navsim.results.names import BY_GROUP
 from navsim.results.rows import Rows, texts
-from navsim.simulation.fleet import DECISION_COLUMNS, Outcome, Scenario, Status
+from navsim.simulation.fleet import DECISION_COLUMNS, Outcome, Status
 from navsim.simulation.incidents import Incident
+from navsim.simulation.planning import Planner
 
 STATUS_NAMES = texts([status.name.lower().replace("_", " ") for status in Status])
 _EFFECTS = ("closed", "capacity_factor", "time_factor", "reward")
@@ -22,13 +23,22 @@ _EFFECTS = ("closed", "capacity_factor", "time_factor", "reward")
 _DECIMALS = 8
 
 
+class Extras(NamedTuple):
+    """What a run gave beside its traffic."""
+
+    measures: dict[str, float]  # that users' processes recorded
+    changes: list[tuple[float, str]]  # that they made, and when
+    notes: list[str]
+    warnings: list[str]
+
+
 class FleetTables:
     """Turns each run's outcome into rows and warnings."""
 
-    def __init__(self, scenario: Scenario, fleet: FleetSettings, warnings: list[str]) -> None:
-        self._planner, self._interval, self._warnings = scenario.planner, fleet.interval, warnings
+    def __init__(self, planner: Planner, fleet: FleetSettings, warnings: list[str]) -> None:
+        self._planner, self._interval, self._warnings = planner, fleet.interval, warnings
         self._mixed = fleet.shares is not None
-        self._roadmap = scenario.planner.network.roadmap
+        self._roadmap = planner.network.roadmap
         self._nodes = name_array(self._roadmap.nodes)
 
     def _links(self, links: Ints) -> dict[str, Any]:
@@ -52,19 +62,20 @@ class FleetTables:
         self,
         rows: Rows,
         policy: str,
-        follows: NDArray[Any],
         connected: Bools,
         outcome: Outcome,
+        extras: Extras,
         *,
         details: bool,
         logged: bool,
     ) -> None:
-        rows, log = rows.keyed(policy=policy), outcome.log
-        # First, since it may be refused, and a run that fails must leave no rows.
-        intervals = self._link_intervals(outcome) if details and len(log.car) else {}
+        log, follows = outcome.log, outcome.follows
         cars = self._cars(follows, connected, outcome)
         rows.add("cars", cars)
-        rows.add("summary", self._summary(cars, outcome))
+        rows.add("summary", self._summary(cars, outcome) | extras.measures)
+        if extras.changes:
+            times, changes = zip(*extras.changes, strict=True)
+            rows.add("changes", {"time": np.array(times), "change": texts(changes)})
         self._warn(policy, outcome)
         rings = texts(
             [
@@ -79,9 +90,9 @@ class FleetTables:
             )
 
         policies, group = np.unique(follows, return_inverse=True)
-        services = self._service_names(policies)
-        if intervals:
-            rows.add("link_intervals", intervals)
+        services = self._service_names(policies, outcome.unserved)
+        if details and len(log.car):
+            rows.add("link_intervals", self._link_intervals(outcome))
             rows.add(
                 "service_by_time",
                 self._service_by_time(policies, services, group[log.car], outcome),
@@ -99,12 +110,12 @@ class FleetTables:
             order = np.argsort(log.car, kind="stable")
             rows.add("steps", {name: values[order] for name, values in columns.items()})
 
-    def _service_names(self, policies: NDArray[Any]) -> NDArray[Any]:
+    def _service_names(self, policies: NDArray[Any], unserved: set[str]) -> NDArray[Any]:
         """(policies, services): what each policy's service numbers stand for."""
         planner = self._planner
         names = np.full((len(policies), len(planner.model.offered)), "", object)
         for row, policy in zip(names, policies, strict=True):
-            if policy != "oracle":
+            if policy not in unserved:
                 row[: len(planner.services_of(policy))] = planner.services_of(policy)
         return names
 

@@ -33,7 +33,7 @@ def tell_of_low_arrival(
         return
     if space.absorb and "oracle" not in arrivals:
         # Every regret is measured against it, whether it is listed or not.
-        arrivals = {**arrivals, "oracle": _arrival_of_oracle(context, problem)}
+        arrivals = {**arrivals, "oracle": Oracle(problem).arrival}
     late = [name for name, chance in arrivals.items() if chance < LOW_ARRIVAL]
     circles = space.absorb and not by_step and _a_loop_pays(context, problem)
     mend = 'The costs then depend on the horizon. Set trip.horizon = "arrival".'
@@ -52,12 +52,6 @@ def tell_of_low_arrival(
         tell(f"{who} within the horizon with a chance under {LOW_ARRIVAL}. {mend}")
     elif circles:
         tell(mend)
-
-
-def _arrival_of_oracle(context: Context, problem: Problem) -> float:
-    for _, here, pmf in Oracle(problem).forward():
-        last = here, pmf
-    return float(problem.moves.carry(*last)[context.space.arrived].sum())
 
 
 def _a_loop_pays(context: Context, problem: Problem) -> bool:

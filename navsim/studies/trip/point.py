@@ -2,29 +2,28 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from navsim.behaviors.context import Context, Knowledge
-from navsim.behaviors.horizon import auto_horizon
-from navsim.behaviors.space import StateSpace
+from navsim.behaviors.context import Context
+from navsim.control.baselines import random
 from navsim.control.compiled import map_in_parallel
-from navsim.control.horizon import ARRIVAL
+from navsim.control.moves import Floats
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
-from navsim.control.registry import make_policy
 from navsim.control.sampling import car_streams
-from navsim.errors import InputError, some
+from navsim.errors import InputError
 from navsim.memory import require_memory
-from navsim.plans.maps import NO_MAP
 from navsim.plans.study import BYTES_PER_ROW, Point, Study
 from navsim.results.intervals import Mean, with_interval
 from navsim.results.rows import PointResult, Rows
-from navsim.simulation.lone import SAMPLERS
+from navsim.simulation.drivers import Drivers
+from navsim.simulation.lone import SAMPLERS, Journeys, Priced
 from navsim.studies.trip.dawdling import tell_of_low_arrival
 from navsim.studies.trip.exact import Expectations
+from navsim.studies.trip.learning import Learning
+from navsim.studies.trip.problem import set_up
 from navsim.studies.trip.tables import TripTables
 from navsim.studies.trip.tally import Tally, measure, price
 
@@ -32,189 +31,189 @@ _MOVES_PER_CHUNK = 1_000_000
 _FIRST_COLUMNS = ("cost", "regret", "bound", "arrival", "mc_cost", "mc_cost_lo", "mc_cost_hi")
 
 
-def set_up(study: Study, point: Point) -> tuple[Context, Problem]:
-    """The problem that a point poses, and its context."""
-    variant, model = study.variants[point.combination], study.model(point)
-    settings, trip, roadmap = (
-        variant.experiment.trip,
-        variant.trips[point.trip],
-        variant.network.roadmap,
-    )
-    assert settings is not None
-    absorb = roadmap.format != NO_MAP if settings.absorb is None else settings.absorb
-    if settings.horizon == ARRIVAL:
-        absorb = True
-        if trip.destination is None:
-            raise InputError('horizon = "arrival" needs a destination. Add trip.destination.')
-    if absorb and trip.destination is None:
-        raise InputError("trip.destination is missing. Add it, or set trip.absorb = false.")
-    if absorb and trip.origins == (trip.destination,):
-        name = roadmap.nodes[trip.origins[0]]
-        raise InputError(f"The trip starts and ends at {name!r}. Change one end.")
-    jumps = None
-    if settings.jumps:
-        parts = variant.experiment.behavior_parts()
-        ends = [tuple(map(roadmap.lookup, pair)) for p in parts for pair in p.pairs(study.sources)]
-        jumps = np.array([pair for pair in ends if None not in pair], int).reshape(-1, 2)
-    space = StateSpace(variant.network, trip.destination, absorb=absorb, jumps=jumps)
-    origins, chances = np.array(trip.origins), np.array(trip.chances)
-    if absorb and not settings.jumps and not space.can_arrive[origins].all():
-        assert trip.destination is not None
-        raise variant.network.legal.no_way(origins[~space.can_arrive[origins]][0], trip.destination)
-
-    # A service that is swept in and out keeps its links open at every point, to keep them alike.
-    swept = any(key.startswith("study.services") for key in study.swept)
-    wheres = ["target", *(f"services.{name}" for name in model.offered)]
-    preferences = model.preferences(model.behaviors() if swept else wheres)
-    known = Knowledge.of_open_roads(roadmap)
-    context = Context(space, study.sources, origins, known, preferences)
-    if settings.horizon == ARRIVAL and (stepped := model.by_step(roadmap, study.sources)):
-        raise InputError(
-            f'{some(stepped)} changes by step, but with horizon = "arrival" every step is alike. '
-            "Give the same for all steps, or set horizon to a number."
-        )
-    horizon = settings.horizon
-    if horizon == "auto":
-        horizon = auto_horizon(model, model.behaviors(), context, origins, chances)
-    context = replace(context, horizon=horizon)
-    advice, driven = model.advise(context, model.behaviors()), model.driven(space)
-    start = np.bincount(origins, chances, space.state_count).astype(float)
-    reward = model.reward(context)
-    problem = model.problem(context, driven, advice, reward, start, settings.most_moves)
-    problem.require_well_posed()
-    return replace(context, space=driven), problem
-
-
 def run_trip_point(study: Study, point: Point) -> PointResult:
     """Solve and sample each policy. One that fails does not cost the others."""
-    return _TripPoint(study, point).run()
+    context, problem = set_up(study, point)
+    experiment, solver = study.variants[point.combination].experiment, study.solver(point)
+    policies: dict[str, Policy] = {}
+    failed: dict[str, str] = {}
+
+    def drop(name: str, error: Exception) -> None:
+        failed[name] = str(error)
+        policies.pop(name, None)
+        if len(study.points) == 1 or len(failed) == len(experiment.compared()):
+            raise error
+
+    for name in experiment.compared():
+        try:
+            # A driver may take any service, so this stands in for it in the tables.
+            is_driver = name in experiment.drivers()
+            policies[name] = random(problem) if is_driver else solver.solve(name, problem)
+        except (InputError, ArithmeticError) as error:
+            drop(name, error)
+    while True:
+        run = TripPoint(study, point, context, problem, policies, experiment.study.car_count)
+        try:
+            result = run.result()
+        except InputError as error:
+            if run.driving is None:
+                raise
+            drop(run.driving, error)
+        else:
+            result.failed_policies = failed
+            return result
 
 
-class _TripPoint:
-    def __init__(self, study: Study, point: Point) -> None:
-        self.study, self.point = study, point
+class TripPoint:
+    """The tables of some solved policies, with `cars` sampled cars for each."""
+
+    def __init__(
+        self,
+        study: Study,
+        point: Point,
+        context: Context,
+        problem: Problem,
+        policies: dict[str, Policy],
+        cars: int,
+    ) -> None:
+        self.study, self.point, self.policies, self.cars = study, point, policies, cars
         self.variant = study.variants[point.combination]
         self.experiment, self.settings = self.variant.experiment, self.variant.experiment.study
-        self.context, self.problem = set_up(study, point)
-        self.space = self.context.space
+        self.context, self.problem, self.space = context, problem, context.space
         self.visits = {f"visit:{n}": self.space.roadmap.node(n, "") for n in self.settings.visits}
-        self.rows = Rows(point=point.number)
-        self.tables = TripTables(self.space, self.problem)
-
-    def run(self) -> PointResult:
-        settings, failed = self.settings, {}
-        policies = {}
-        for name in self.experiment.policies():
-            try:
-                policies[name] = self._solve(name)
-            except (InputError, ArithmeticError) as error:
-                failed[name] = error
-        if not policies or (failed and len(self.study.points) == 1):
-            raise next(iter(failed.values()))
-        names = list(policies)
-        self._require_room_for_log(policies)
-        tallies, differences = self._sample(policies)
-        expect = partial(Expectations, self.space, visits=self.visits, details=settings.details)
-        expectations = map_in_parallel(
-            expect, list(policies.values()), work=5 * len(self.space.moves)
-        )
-        exact = {}
-        for (name, policy), expected in zip(policies.items(), expectations, strict=True):
-            exact[name], rows = expected.measures, self.rows.keyed(policy=name)
-            self._summarise(rows, name, policy, expected, tallies[name])
-            if settings.details:
-                self.tables.add_details(rows, policy, expected, tallies[name])
-        for (name, what), difference in differences.items():
-            gap = exact[name][what] - exact[names[0]][what]
-            columns = {"policy": name, "versus": names[0], "measure": what, "difference": gap}
-            self.rows.add(
-                "differences", columns | with_interval("mc_difference", difference.interval())
+        self.rows, self.tables = Rows(point=point.number), TripTables(self.space, problem)
+        self.logged = self.settings.logs(point.number)
+        self.learners = {
+            name: Learning(
+                Drivers(self.space, problem, study.seed(point), own.load(name, study.sources)),
+                self.settings.episodes,
             )
-        if settings.details:
+            for name, own in self.experiment.drivers().items()
+            if name in policies and cars
+        }
+        self.driving: str | None = None  # the driver whose code is running
+
+    def result(self) -> PointResult:
+        details, names = self.settings.details, list(self.policies)
+        self._require_room_for_log()
+        tallies, differences = self._sample()
+        solved = {name: p for name, p in self.policies.items() if name not in self.learners}
+        expect = partial(Expectations, self.space, visits=self.visits, details=details)
+        found = map_in_parallel(expect, list(solved.values()), work=5 * len(self.space.moves))
+        exact, measures = dict(zip(solved, found, strict=True)), {}
+        for name, policy in self.policies.items():
+            rows, tally = self.rows.keyed(policy=name), tallies[name]
+            if name in exact:
+                measures[name] = exact[name].measures
+                if details:
+                    self.tables.add_details(rows, policy, exact[name], tally)
+            else:
+                measures[name] = {what: tally.interval(what)[0] for what in tally.measures}
+                rows.add("learning", self.learners[name].curve(policy.best.cost()))
+                if details:
+                    self.tables.add_distributions(rows, tally, convergence=False)
+            rows.add("summary", self._summary(name, measures[name], tally))
+        for (name, what), difference in differences.items():
+            gap = measures[name][what] - measures[names[0]][what]
+            columns = {"policy": name, "versus": names[0], "measure": what, "difference": gap}
+            columns |= with_interval("mc_difference", difference.interval())
+            self.rows.add("differences", columns)
+        if details:
             self.tables.add_inputs(self.rows, self.experiment.reward.paid_once(self.space.roadmap))
-        context, trip = self.context, self.experiment.trip
+        context, trip, model = self.context, self.experiment.trip, self.study.model(self.point)
         assert trip is not None
         tell_of_low_arrival(
             context,
             self.problem,
-            {name: measures.get("arrival", 1.0) for name, measures in exact.items()},
+            {name: expected.measures.get("arrival", 1.0) for name, expected in exact.items()},
             automatic=trip.horizon == "auto",
-            by_step=bool(self.study.model(self.point).by_step(self.space.roadmap, context.sources)),
+            by_step=bool(model.by_step(self.space.roadmap, context.sources)),
         )
-        errors = {name: str(error) for name, error in failed.items()}
-        return PointResult(self.rows.tables(), context.notes, context.warnings, errors)
+        return PointResult(self.rows.tables(), list(context.notes), list(context.warnings))
 
-    def _solve(self, name: str) -> Policy:
-        return make_policy(name, self.problem, self.variant.unsafe, self.variant.epsilon)
-
-    def _require_room_for_log(self, policies: dict[str, Policy]) -> None:
-        logged = self.settings.car_count * self.study.logged_points(self.experiment)
-        # Cars tend to arrive long before a horizon.
-        moves = len(policies) * self.problem.steps / 2
-        if logged and self.problem.until_arrival:
-            limit = self.problem.most_moves
-            moves = sum(min(float(policy.visits.sum()), limit) for policy in policies.values())
+    def _require_room_for_log(self) -> None:
+        logged, moves = self.cars * self.study.logged_points(self.experiment), 0.0
+        for name, policy in self.policies.items() if logged else ():
+            each = self.problem.steps / 2  # as cars tend to arrive long before a horizon
+            if self.problem.until_arrival:
+                each = min(float(policy.visits.sum()), self.problem.most_moves)
+            moves += logged * each * (self.settings.episodes if name in self.learners else 1)
         require_memory(
-            logged * moves * BYTES_PER_ROW,
-            f"A log of some {logged * moves:,.0f} moves",
+            moves * BYTES_PER_ROW,
+            f"A log of some {moves:,.0f} moves",
             "Set study.log = false, or use fewer cars.",
         )
 
-    def _sample(
-        self, policies: dict[str, Policy]
-    ) -> tuple[dict[str, Tally], dict[tuple[str, str], Mean]]:
+    def _sample(self) -> tuple[dict[str, Tally], dict[tuple[str, str], Mean]]:
         space, settings = self.space, self.settings
         tallies = {
-            name: Tally(space, policy, details=settings.details, routes=settings.routes)
-            for name, policy in policies.items()
+            name: Tally(space, policy, routes=settings.routes)
+            for name, policy in self.policies.items()
         }
         differences: dict[tuple[str, str], Mean] = defaultdict(Mean)
-        logged = settings.logs(self.point.number)
         chunk = max(_MOVES_PER_CHUNK // self.problem.steps, 1000)
         if self.problem.until_arrival:
             # Few trips come near the limit.
             chunk = max(5 * _MOVES_PER_CHUNK // self.problem.most_moves, 1)
-        for first in range(0, settings.car_count, chunk):
-            cars = range(first, min(first + chunk, settings.car_count))
+        for first in range(0, self.cars, chunk):
+            cars = range(first, min(first + chunk, self.cars))
             streams, reference = car_streams(self.study.seed(self.point), cars), None
-            for name, policy in policies.items():
-                journeys = SAMPLERS[settings.sampler](space, policy, streams)
-                priced = price(policy, journeys)
-                values = measure(space, policy, journeys, priced, self.visits)
-                tallies[name].add(journeys, values)
+            for name, policy in self.policies.items():
+                if name in self.learners:
+                    self.driving = name
+                    values = self.learners[name].sample(cars, partial(self._record, name))
+                    self.driving = None
+                else:
+                    journeys = SAMPLERS[settings.sampler](space, policy, streams)
+                    values = self._record(name, 1, cars, journeys, price(policy, journeys))
+                    if settings.details:
+                        tallies[name].add_details(journeys)
+                tallies[name].add(values)
                 if reference is None:
                     reference = values
                 else:
                     for what in (what for what in values if what in reference):
                         with np.errstate(invalid="ignore"):
                             differences[name, what].add(values[what] * 1.0 - reference[what])
-                rows = self.rows.keyed(policy=name)
-                if logged or settings.sampler == "simpy":
-                    self.tables.add_cars(rows, cars, journeys, values)
-                if logged:
-                    self.tables.add_steps(rows, cars, policy, journeys, priced)
         return tallies, differences
 
-    def _summarise(
-        self, rows: Rows, name: str, policy: Policy, expected: Expectations, tally: Tally
-    ) -> None:
+    def _record(
+        self, name: str, episode: int, cars: range, journeys: Journeys, priced: Priced
+    ) -> dict[str, Floats]:
+        """Each car's measures. They and its moves also go into the tables that are kept."""
+        policy = self.policies[name]
+        values = measure(self.space, policy, journeys, priced, self.visits)
+        rows = self.rows.keyed(policy=name, **({"episode": episode} if self.learners else {}))
+        if self.logged or self.settings.sampler == "simpy":
+            self.tables.add_cars(rows, cars, journeys, values)
+        if self.logged:
+            self.tables.add_steps(rows, cars, policy, journeys, priced)
+        return values
+
+    def _summary(self, name: str, measures: dict[str, float], tally: Tally) -> dict[str, object]:
         trip, nodes = self.variant.trips[self.point.trip], self.space.roadmap.nodes
+        policy, learner = self.policies[name], self.learners.get(name)
         row: dict[str, object] = dict.fromkeys(_FIRST_COLUMNS, math.nan)
-        row |= {"regret": policy.regret, "bound": policy.bound}
-        for what, value in expected.measures.items():
+        for what, value in measures.items():
             row[what] = value
             if tally.cars:
                 row |= with_interval(f"mc_{what}", tally.interval(what))
+        if learner:
+            regret = tuple(np.array(tally.interval("cost")) - policy.best.cost())
+            row |= {"regret": regret[0], **with_interval("mc_regret", regret)}
+        else:
+            row |= {"regret": policy.regret, "bound": policy.bound}
         row |= {
             "horizon": math.inf if self.problem.until_arrival else self.problem.steps,
             "cars": tally.cars,
-            "sampler": self.settings.sampler,
+            "sampler": "simpy" if learner else self.settings.sampler,
         }
         if len(trip.origins) == 1:
             row["origin"] = nodes[trip.origins[0]]
         if trip.destination is not None:
             row["destination"] = nodes[trip.destination]
-            row["not_arrived"] = tally.cars - tally.successes["arrival"]
+            late = learner.not_arrived if learner else tally.cars - tally.successes["arrival"]
+            row["not_arrived"] = late
         if hasattr(policy, "gap"):
             row["gap"] = policy.gap
         if self.problem.until_arrival and tally.cars:
@@ -225,4 +224,4 @@ class _TripPoint:
                     "(trip.most_moves). Sampled means lack the rest of their trips; exact values "
                     "do not."
                 )
-        rows.add("summary", row)
+        return row

@@ -10,9 +10,9 @@ from navsim.control.policy import Policy
 from navsim.control.problem import Problem, name_array
 from navsim.results.intervals import Mean, quantiles, wilson, with_interval
 from navsim.results.rows import Rows, texts
-from navsim.simulation.lone import Journeys, finished_states
+from navsim.simulation.lone import Journeys, Priced, finished_states
 from navsim.studies.trip.exact import Expectations
-from navsim.studies.trip.tally import Priced, Tally
+from navsim.studies.trip.tally import Tally
 
 QUANTILES = np.array([0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99])
 OTHER_ROUTES = "(all others)"
@@ -56,7 +56,9 @@ class TripTables:
         self, rows: Rows, cars: range, policy: Policy, journeys: Journeys, priced: Priced
     ) -> None:
         space = self._space
-        car, k = np.nonzero(~finished_states(space, policy)[space.moves.tails[journeys.moves]].T)
+        car, k = np.nonzero(
+            ~finished_states(space, self._problem)[space.moves.tails[journeys.moves]].T
+        )
         moves = journeys.moves[k, car]
         columns = {
             "car": cars.start + car,
@@ -77,7 +79,7 @@ class TripTables:
             self._add_service_use(rows, exact, tally)
         if tally.cars:
             self._add_routes(rows, policy, tally)
-            self._add_distributions(rows, tally)
+            self.add_distributions(rows, tally, convergence=True)
 
     def add_inputs(self, rows: Rows, once: dict[int, float]) -> None:
         """The rewards on nodes and, on a small map, the pmfs, at step 1."""
@@ -185,11 +187,13 @@ class TripTables:
         columns = {"route": texts(names), "cars": cars, "share": chances}
         rows.add("routes", columns | with_interval("mc_share", wilson(cars, tally.cars)))
 
-    def _add_distributions(self, rows: Rows, tally: Tally) -> None:
+    def add_distributions(self, rows: Rows, tally: Tally, *, convergence: bool) -> None:
         kept = tally.kept()
         for name, values in kept.items():
             columns = {"measure": name, "quantile": QUANTILES, "cars": len(values)}
             rows.add("quantiles", columns | with_interval("value", quantiles(values, QUANTILES)))
+        if not convergence:
+            return
         sizes = np.unique(
             np.geomspace(min(10, len(kept["cost"])), len(kept["cost"]), 25).round().astype(int)
         )

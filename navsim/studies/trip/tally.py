@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,12 @@ from navsim.behaviors.space import StateSpace
 from navsim.control.moves import Bools, Floats, Ints, log
 from navsim.control.policy import Policy
 from navsim.results.intervals import Mean, wilson
-from navsim.simulation.lone import Journeys
+from navsim.simulation.lone import Journeys, Priced
 
 # Quantiles need every value, so they rest on the first cars, which are a fair sample.
 KEPT_CARS = 250_000
 KEPT_MEASURES = ("cost", "time", "distance")
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
-
-
-class Priced(NamedTuple):
-    """Arrays (steps, cars)."""
-
-    kl: Floats
-    reward: Floats
-    cost: Floats
 
 
 def price(policy: Policy, journeys: Journeys) -> Priced:
@@ -63,8 +54,9 @@ def measure(
 class Tally:
     """The sampled cars of one policy."""
 
-    def __init__(self, space: StateSpace, policy: Policy, *, details: bool, routes: int) -> None:
-        self._space, self._policy, self._details = space, policy, details
+    def __init__(self, space: StateSpace, policy: Policy, *, routes: int) -> None:
+        self._space = space
+        self.measures: list[str] = []
         self.cars = 0
         self._means: dict[str, Mean] = defaultdict(Mean)
         self.successes: dict[str, int] = defaultdict(int)
@@ -75,7 +67,8 @@ class Tally:
         self.service_by_state = np.zeros((space.state_count, count))
         self.routes = RouteCounts(routes, space.absorbed[space.moves.tails])
 
-    def add(self, journeys: Journeys, values: dict[str, Floats]) -> None:
+    def add(self, values: dict[str, Floats]) -> None:
+        self.measures = list(values)
         for name, each in values.items():
             if each.dtype == bool:
                 self.successes[name] += int(each.sum())
@@ -83,11 +76,9 @@ class Tally:
                 self._means[name].add(each)
             if name in KEPT_MEASURES and self.cars < KEPT_CARS:
                 self._kept[name].append(each[: KEPT_CARS - self.cars].copy())
-        self.cars += journeys.moves.shape[1]
-        if self._details:
-            self._add_details(journeys)
+        self.cars += len(values["cost"])
 
-    def _add_details(self, journeys: Journeys) -> None:
+    def add_details(self, journeys: Journeys) -> None:
         space, count = self._space, self.service_by_step.shape[1]
         self.move_use += np.bincount(journeys.moves.ravel(), minlength=len(space.moves))
         self.routes.add(journeys.moves)

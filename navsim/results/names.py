@@ -1,0 +1,20 @@
+"""How the names of measures start, and what the modules that print results need of them."""
+
+from typing import Any, Protocol
+
+BY_GROUP = "travel_time:"  # then the policy that the cars follow
+OWN = "own:"  # then the name under which a user's process recorded it
+
+
+class Tables(Protocol):
+    """`Results`, which shows its own summary, and so cannot be imported to print one."""
+
+    tables: dict[str, Any]
+    run: dict[str, Any]
+
+
+def drivers_of(results: Tables) -> list[str]:
+    """The policies that are drivers with memory, and whose values are all sampled."""
+    own = results.run["experiment"].get("policies", {})
+    ran = set(results.tables["summary"]["policy"])
+    return [name for name, keys in own.items() if "driver" in keys and name in ran]
