@@ -37,7 +37,7 @@ EXPERIMENT = {
         {"name": "by the edge", "kind": "route", "nodes": [4], "noise": 0.1},
         {"name": "vague", "kind": "logit", "scale": 15.0},
     ],
-    "reward": {"nodes": {12: -8.0}, "per_second": -0.01},
+    "reward": {"nodes": dict.fromkeys([8, 12, 16], -6.0), "per_second": -0.01},
     "policies": {"bandit": {"driver": Bandit, "spread": 4.0}},
     "study": {
         "policies": ["select", "bandit", "only:*"],

@@ -1,4 +1,4 @@
-"""Parking in Helsinki, after the setting of CRAWLING (Garrabé and Russo). The car parks are made up.
+"""Parking in Helsinki, in the setting of Garrabé and Russo's CRAWLING. The car parks are made up.
 
 Every trip ends at one more node, PARKED, which a short link joins to each car park. That link pays
 a reward while the park has room. Once it is full the link is closed, so a car that comes is sent
@@ -16,6 +16,7 @@ PARKS = {"station": "56438018", "Kaisaniemi": "1514631294", "Fabianinkatu": "136
 
 def street_map():
     graph = navsim.read_map("helsinki")
+    graph.add_node(PARKED, **graph.nodes[PARKS["station"]])  # it needs some place on the map
     for park in PARKS.values():
         graph.add_edge(park, PARKED, time=0.0, length=0.0, capacity=3600.0)
     return graph
@@ -37,7 +38,7 @@ def towards(graph, destination, *, park):
 
 def car_parks(simulation, *, places, reward):
     """Counts the cars in, and swaps a park's reward for a closure when it is full."""
-    room, arrivals = dict.fromkeys(PARKS.values(), places), simulation.arrivals()
+    room, arrivals = dict(zip(PARKS.values(), places, strict=True)), simulation.arrivals()
     gates = {park: {"from": park, "to": PARKED} for park in room}
     offers = {p: simulation.add_incident(gate | {"reward": reward}) for p, gate in gates.items()}
     while True:
@@ -63,7 +64,7 @@ EXPERIMENT = {
         for name, park in PARKS.items()
     ],
     "reward": {"per_second": -0.05},
-    "processes": {"parks": {"function": car_parks, "places": 32, "reward": 20.0}},
+    "processes": {"parks": {"function": car_parks, "places": [60, 15, 15], "reward": 20.0}},
     "study": {"replications": 5, "log": False},
     "sweep": {"fleet.connected": [0.0, 0.25, 0.5, 0.75, 1.0]},
 }

@@ -49,7 +49,7 @@ def main():
     import matplotlib.pyplot as plt
 
     results = navsim.run(EXPERIMENT)
-    figure, axes = plt.subplots(1, 2, layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(7, 3), layout="constrained")
     for ax, measure in zip(axes, ["switches", "regret"], strict=True):
         navsim.figures.sweep_lines(results, ax=ax, measure=measure)
     navsim.figures.save(figure, "switching.png", width="double")

@@ -86,7 +86,9 @@ class _Presenter(NamedTuple):
         context = replace(
             self.context, notes=[*self.context.notes], warnings=[*self.context.warnings]
         )
-        run = TripPoint(self.study, self.point, context, policy.problem, {name: policy}, cars=0)
+        run = TripPoint(
+            self.study, self.point, context, policy.problem, policy.problem, {name: policy}, cars=0
+        )
         return assemble(self.study, {self.point.number: run.result()})
 
     @staticmethod

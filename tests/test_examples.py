@@ -62,15 +62,20 @@ def test_a_dearer_switch_is_made_less_often(example):
 def test_the_bandit_nears_the_best_single_service(example):
     results = example("bandit")["main"]()
     singles = results.summary.query("policy.str.startswith('only:')").regret
-    first, last = results.learning.iloc[0], results.learning.iloc[-1]
-    assert first.mc_regret_lo < singles.mean() < first.mc_regret_hi
-    assert last.mc_regret_hi < singles.mean() and last.mc_regret_hi > singles.min()
+    curve = results.learning.set_index("episode").mc_regret
+    # It tries each service once. Later it does better than that, but no better than the best.
+    assert curve.loc[:3].mean() == approx(singles.mean(), abs=0.4)
+    assert singles.min() - 0.2 < curve.loc[21:].mean() < singles.mean() - 0.2
 
 
 def test_no_car_park_overflows_and_connected_cars_park_sooner(example):
     results = example("parking")["main"]()
     assert set(results.summary.arrival) == {1}
     parked = results.link_intervals.query("to == 'parked'").groupby(["point", "from"]).entered.sum()
-    assert parked.max() == 32
+    assert parked.groupby("from").max().to_dict() == {
+        "56438018": 60,
+        "1514631294": 15,
+        "1369465861": 15,
+    }
     times = results.summary.groupby("fleet.connected").travel_time.mean()
     assert times[1.0] < times[0.0]

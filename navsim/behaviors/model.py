@@ -48,6 +48,7 @@ class Model:
     rewards: Rewards
     perturb: Perturb
     seed: Sequence[int]
+    remembered: Collection[str] = ()  # more places whose first visit the car keeps track of
 
     def behaviors(self) -> dict[str, Behavior]:
         return by_place(self.target, self.services)
@@ -92,13 +93,17 @@ class Model:
         shocked = Latest(lambda states: states + shocks)
         return Reward([shocked(states) for states in reward.states], reward.moves)
 
+    def generator(self, name: str) -> np.random.Generator:
+        """By name, so that a service meets the same shocks whichever others are offered."""
+        return np.random.default_rng([*self.seed, zlib.crc32(name.encode())])
+
     def _normal(self, name: str, size: int) -> Floats:
-        # Keyed by name, so that a service meets the same shocks whichever others are offered.
-        return np.random.default_rng([*self.seed, zlib.crc32(name.encode())]).standard_normal(size)
+        return self.generator(name).standard_normal(size)
 
     def driven(self, space: StateSpace) -> StateSpace:
         """The space as the car knows it, which with `reward.once` holds what it has collected."""
-        once = self.rewards.paid_once(space.roadmap)
+        names = [*self.rewards.once, *self.remembered]
+        once = sorted({space.roadmap.node(name, "reward.once") for name in names})
         return CollectingSpace(space, once) if once else space
 
     def problem(
@@ -125,7 +130,9 @@ class Model:
             most_moves=most_moves,
             on_map=OnMap(space.time, space.arrived),
         )
-        return driven.problem(problem) if isinstance(driven, CollectingSpace) else problem
+        if isinstance(driven, CollectingSpace):
+            return driven.problem(problem, self.rewards.paid_once(space.roadmap))
+        return problem
 
 
 def require_rows(

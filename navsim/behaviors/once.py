@@ -1,12 +1,12 @@
 """Rewards that are earned once. A state is then a place, and the set of them already collected."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from navsim.behaviors.space import StateSpace
-from navsim.control.moves import Floats, Latest, Moves, Steps
+from navsim.control.moves import Latest, Moves, Steps
 from navsim.control.problem import OnMap, Problem, Reward, Service, Task
 from navsim.memory import require_memory
 
@@ -17,11 +17,11 @@ _BYTES_PER_MOVE = 400
 class CollectingSpace(StateSpace):
     """A copy of a space for each set of places collected. Trips start in the first, with none."""
 
-    def __init__(self, base: StateSpace, rewards: Mapping[int, float]) -> None:
-        self._copies = copies = 2 ** len(rewards)
+    def __init__(self, base: StateSpace, places: Sequence[int]) -> None:
+        self.base, self._copies = base, (copies := 2 ** len(places))
         require_memory(
             copies * len(base.moves) * _BYTES_PER_MOVE,
-            f"reward.once, which copies the map {copies:,} times for its {len(rewards)} places,",
+            f"reward.once, which copies the map {copies:,} times for its {len(places)} places,",
             "List fewer.",
         )
         self.network, self.roadmap = base.network, base.roadmap
@@ -30,9 +30,8 @@ class CollectingSpace(StateSpace):
             setattr(self, name, np.tile(getattr(base, name), copies))
         self.state_count, self.goals = copies * base.state_count, np.flatnonzero(self.arrived)
 
-        bits, values = np.zeros(len(self.roadmap.nodes), int), np.zeros(len(self.roadmap.nodes))
-        bits[list(rewards)] = 2 ** np.arange(len(rewards))
-        values[list(rewards)] = list(rewards.values())
+        bits = np.zeros(len(self.roadmap.nodes), int)
+        bits[list(places)] = 2 ** np.arange(len(places))
         before, reached = np.arange(copies)[:, None], base.node_of_state[base.moves.heads]
         after = before | bits[reached]
         tails, heads = before * base.state_count, after * base.state_count
@@ -41,10 +40,13 @@ class CollectingSpace(StateSpace):
         # No move leads to an earlier copy, so each can be eliminated on its own.
         order = before * base.state_count + base.moves.elimination_order
         self.moves.elimination_order = order.ravel()
-        self._collected: Floats = np.where(after != before, values[reached], 0.0).ravel()
+        self._collects = (after != before).ravel()
 
-    def problem(self, base: Problem) -> Problem:
+    def problem(self, base: Problem, rewards: Mapping[int, float]) -> Problem:
         """The same problem with these rewards added. The target and services ignore the set."""
+        values = np.zeros(len(self.roadmap.nodes))
+        values[list(rewards)] = list(rewards.values())
+        collected = np.where(self._collects, values[self.node_of_state[self.moves.heads]], 0.0)
 
         def copied(steps: Steps) -> Steps:
             return list(map(Latest(partial(np.tile, reps=self._copies)), steps))
@@ -54,7 +56,7 @@ class CollectingSpace(StateSpace):
             return Task(copied(task.target), Reward(copied(states), moves and copied(moves)))
 
         on_moves = copied(base.reward.moves or [np.zeros(len(base.moves))] * base.steps)
-        on_moves = list(map(Latest(self._collected.__add__), on_moves))
+        on_moves = list(map(Latest(collected.__add__), on_moves))
         return Problem(
             self.moves,
             copied(base.target),

@@ -13,8 +13,9 @@ from pydantic import (
 )
 
 from navsim.behaviors.base import Behavior
+from navsim.behaviors.belief import Belief
 from navsim.behaviors.kinds import AnyBehavior
-from navsim.behaviors.model import Perturb
+from navsim.behaviors.model import Perturb, by_place
 from navsim.behaviors.rewards import Rewards
 from navsim.control.arrays import SUM_TOLERANCE
 from navsim.control.horizon import ARRIVAL
@@ -229,6 +230,7 @@ class Experiment(Settings):
     target: AnyBehavior
     services: Annotated[list[AnyBehavior], Field(min_length=1)]
     reward: Rewards = Rewards()
+    belief: Belief | None = None
     safety: SafetySettings | None = None
     incidents: list[Incident] = Field(default_factory=list)
     policies: dict[str, OwnPolicy] = Field(default_factory=dict)
@@ -252,6 +254,8 @@ class Experiment(Settings):
                 raise ValueError("processes need a [fleet]. For a trip, write a driver.")
             return self
         study = self.study
+        if self.belief:
+            raise ValueError("[belief] is for a [trip]. A fleet's cars know what the news tells.")
         if self.drivers():
             raise ValueError("drivers are for a [trip]. In a fleet, give the policy a function.")
         if study.cars is not None or study.sampler != "simpy" or study.visits:
@@ -293,7 +297,20 @@ class Experiment(Settings):
 
     def behavior_parts(self) -> list[Behavior]:
         """The target, the services, and every behavior nested in them."""
-        return [part for behavior in [self.target, *self.services] for part in behavior.parts()]
+        return [part for behavior in self.behaviors().values() for part in behavior.parts()]
+
+    def behaviors(self) -> dict[str, Behavior]:
+        """By their place in the experiment."""
+        believed = (
+            {"belief.target": self.belief.target} if self.belief and self.belief.target else {}
+        )
+        return by_place(self.target, self.services) | believed
+
+    def rewards(self) -> dict[str, Rewards]:
+        believed = (
+            {"belief.reward": self.belief.reward} if self.belief and self.belief.reward else {}
+        )
+        return {"reward": self.reward} | believed
 
     def offered(self) -> list[str]:
         names, wanted = [str(service.name) for service in self.services], self.study.services

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from navsim.behaviors.model import Model, by_place
+from navsim.behaviors.model import Model
 from navsim.behaviors.network import Network
 from navsim.behaviors.optimal import Optimal
 from navsim.behaviors.table import Tabled
@@ -125,7 +125,9 @@ class Study:
 
     def model(self, point: Point) -> Model:
         e = self.variants[point.combination].experiment
-        return Model(e.target, e.services, e.offered(), e.reward, e.study.perturb, self.seed(point))
+        once = [name for reward in e.rewards().values() for name in reward.once]
+        inputs = (e.target, e.services, e.offered(), e.reward, e.study.perturb)
+        return Model(*inputs, self.seed(point), once)
 
     def point(self, number: int) -> Point:
         if not 0 <= number < len(self.points):
@@ -155,7 +157,8 @@ class Study:
         """Read every file and check every name, so that no point fails for either."""
         experiment = self._experiment(combination)
         self._refuse_if_too_large(experiment, self.experiment)
-        experiment.reward.load(self.sources)
+        for reward in experiment.rewards().values():
+            reward.load(self.sources)
         for part in experiment.behavior_parts():
             part.load(self.sources)
         for name, policy in experiment.policies.items():
@@ -229,7 +232,7 @@ class Study:
         held = self._roadmaps.get(map_key)
         if held is None and not experiment.map.grid:  # the tables are the map
             map_key += repr([experiment.target, *experiment.services])
-        behaviors = by_place(experiment.target, experiment.services)
+        behaviors = experiment.behaviors()
         preferences = [p for where, b in behaviors.items() for p in b.preferences(where)]
         legal = self._shared.get(
             map_key, lambda: LegalMoves(held or make_roadmap(experiment, self.sources, None))
@@ -258,13 +261,16 @@ class Study:
             self.warnings += flows.warnings
         elif experiment.reward.live or any(service.live for service in experiment.services):
             self.notes.append("`live` has no effect on a [trip], whose roads are empty.")
-        experiment.reward.items(roadmap, self.sources, "reward")
+        for where, reward in experiment.rewards().items():
+            reward.items(roadmap, self.sources, where)
         for number, incident in enumerate(experiment.incidents, start=1):
             incident.link_indices(roadmap, f"incidents[{number}]")
             self.notes += incident.notes(roadmap, f"incidents[{number}]")
         own = [part.reward for part in experiment.behavior_parts() if isinstance(part, Optimal)]
         for links in (
-            links for reward in [experiment.reward, *own] for links in reward.link_sets()
+            links
+            for reward in [*experiment.rewards().values(), *own]
+            for links in reward.link_sets()
         ):
             self.notes += links.notes(roadmap, "reward.links")
         for name in experiment.study.visits:

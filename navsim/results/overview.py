@@ -1,7 +1,7 @@
 """Means over trips and replications, with intervals, and paired differences between policies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import pandas as pd
@@ -32,6 +32,7 @@ def overview(
     fleet: bool,
     random_trips: bool,
     listed: Callable[[int], list[str]] | None = None,
+    drivers: Collection[str] = (),
 ) -> Any:
     """A row for each combination, policy and measure.
 
@@ -40,6 +41,7 @@ def overview(
     first policy, over the points at which both have a value.
 
     listed: gives a point's policies in order, if failures may have left some out of `summary`.
+    drivers: policies whose values are sampled. At a single point, theirs is the interval of that.
     """
     wanted = FLEET_MEASURES if fleet else TRIP_MEASURES
     measures = [c for c in wanted if c in summary]
@@ -67,6 +69,11 @@ def overview(
     means["difference_n"] = means["difference_n"].fillna(0).astype(int)
     itself = means["policy"] == means["versus"]
     means.loc[itself, ["difference", "difference_lo", "difference_hi"]] = 0.0, math.nan, math.nan
+    alone = table[table["policy"].isin(drivers)].drop_duplicates(keys[:2], keep=False)
+    for row in alone.to_dict("records"):
+        own = (means["combination"] == row["combination"]) & (means["policy"] == row["policy"])
+        for end in ("lo", "hi"):
+            means.loc[own, f"mean_{end}"] = [row[f"mc_{m}_{end}"] for m in means["measure"][own]]
     chances = means["measure"].str.match("arrival$|visit:"), ["mean", "mean_lo", "mean_hi"]
     means.loc[chances] = means.loc[chances].clip(0, 1)
     settings = table.drop_duplicates("combination").set_index("combination")[swept]

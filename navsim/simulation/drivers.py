@@ -40,9 +40,14 @@ class Drivers:
     """Drives the cars of one problem, each by a driver of its own."""
 
     def __init__(
-        self, space: StateSpace, problem: Problem, seed: Sequence[int], make: UserFunction
+        self,
+        space: StateSpace,
+        problem: Problem,
+        belief: Problem,
+        seed: Sequence[int],
+        make: UserFunction,
     ) -> None:
-        self._make, self._where = make, make.where
+        self._make, self._where, self._belief = make, make.where, belief
         self._space, self._problem, self._seed = space, problem, seed
         singles = [only(problem, name) for name in problem.service_names]
         self._finished = finished_states(space, problem)
@@ -61,7 +66,7 @@ class Drivers:
         logs: list[list[float]] = [[] for _ in seeds]
 
         def life(car: int) -> Process:
-            driver = self._make(self._problem, np.random.default_rng([*seed, _DRIVERS, cars[car]]))
+            driver = self._make(self._belief, np.random.default_rng([*seed, _DRIVERS, cars[car]]))
             if not hasattr(driver, "choose"):
                 raise InputError(f"{where} has no method choose(step, state). Add one.")
             for own, states, log in zip(streams, places, logs, strict=True):

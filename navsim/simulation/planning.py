@@ -133,9 +133,9 @@ class Planner:
                 return False
         destination = self.destination(node)
         space = destination.space
-        here = np.arange(space.state_count) == state
+        here = (np.arange(space.state_count) == state) & space.can_arrive
         destination.reachable |= space.paths.reached_from(here, space.onward)
-        return bool(space.can_arrive[state])
+        return bool(here.any())
 
     def on_open_roads(self, policy: str, destination: int) -> Question:
         return Question(policy, destination, (self.no_news,) * len(self.feeds(policy)))

@@ -38,6 +38,7 @@ def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
         fleet=experiment.fleet is not None,
         random_trips=study.random_trips,
         listed=study.policies if failed else None,
+        drivers=list(experiment.drivers()),
     )
     drawing = map_only(study.variants[0].network.roadmap)
     tables = {"summary": summary, "overview": means} | tables | drawing.tables

@@ -84,9 +84,8 @@ def test_cars_can_be_added_and_sent_elsewhere(tmp_path):
 def toll_booth(simulation, *, until):
     number = simulation.add_incident({"from": "A", "to": "B", "closed": True})
     yield simulation.env.timeout(until)
-    simulation.record(
-        "waiting", 1 / (until - 99) * 0 + (simulation.cars.status != "not left").sum()
-    )
+    assert until < 99
+    simulation.record("left", (simulation.cars.status != "not left").sum())
     simulation.end_incident(number)
 
 
@@ -99,10 +98,10 @@ def test_processes_in_an_experiment_can_be_swept_and_can_fail(tmp_path):
         sweep={"processes.booth.until": [25, 55, 99]},
     )
     results = navsim.run(experiment, graph=diamond())
-    assert list(results.summary["own:waiting"]) == [3, 6]
+    assert list(results.summary["own:left"]) == [3, 6]
     assert list(results.summary.travel_time) == [23, 26]
     assert "processes.booth raised an error" in results.failures.error[0]
-    assert "ZeroDivisionError" in results.failures.error[0]
+    assert "assert until < 99" in results.failures.error[0]
 
 
 def test_faults_are_named(tmp_path):

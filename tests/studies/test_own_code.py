@@ -105,7 +105,9 @@ def test_tables_of_choices_and_mixtures_go_back_in_on_any_map(seed):
 
     given, ahead = problem.inputs(1), best.values(1)
     scores = given.kl - given.earned
-    np.add.at(scores, given.tails, given.services * ahead[given.heads, None])
+    np.add.at(
+        scores, given.tails, given.services * np.where(given.services, ahead[given.heads, None], 0)
+    )
     assert scores == approx(problem.scores(ahead))
     assert scores.min(1) == approx(best.values())
     assert list(given.nodes[: len(problem.states)]) == list(problem.states)
@@ -118,7 +120,7 @@ def test_own_policies_and_drivers_stand_beside_select(seed):
     experiment, graph = in_town(seed, policies=own, sweep=sweep, study={"cars": 40})
     results = navsim.run(experiment, graph=graph)
     costs = results.summary.pivot(index="point", columns="policy", values="cost")
-    assert list(costs.careful) == approx([costs.select[0], costs["only:1"][1]])
+    assert list(costs.careful) == approx([costs["select"][0], costs["only:1"][1]])
     for name in ("steps", "cars"):
         a, b = (results.tables[name].query(f"policy == '{p}'") for p in ("select", "mimic"))
         assert_frame_equal(*(t.drop(columns="policy").reset_index(drop=True) for t in (a, b)))
@@ -348,7 +350,7 @@ def test_in_a_notebook(horizon):
     assert "direct, edge, loose" in repr(problem) and "from 0 to 15" in repr(problem)
     assert f"regret {row.regret:.6g}" in repr(policy)
     assert policy.results("select").link_use.equals(results.link_use.query("policy == 'select'"))
-    assert "the policy" in policy.plot(Figure().add_subplot()).get_title("left")
+    assert "the policy" in policy.plot(Figure().add_subplot()).get_title()
     assert pmfs(navsim.follow(problem, policy.transition(1)))[0] == approx(pmfs(policy)[0])
     named = navsim.run(trip(services=[SHORTEST | {"name": "<b>"}]), graph=diamond())
     assert "only:&lt;b&gt;</td>" in named._repr_html_()

@@ -20,6 +20,7 @@ from navsim.results.intervals import Mean, with_interval
 from navsim.results.rows import PointResult, Rows
 from navsim.simulation.drivers import Drivers
 from navsim.simulation.lone import SAMPLERS, Journeys, Priced
+from navsim.studies.trip import believing
 from navsim.studies.trip.dawdling import tell_of_low_arrival
 from navsim.studies.trip.exact import Expectations
 from navsim.studies.trip.learning import Learning
@@ -35,6 +36,10 @@ def run_trip_point(study: Study, point: Point) -> PointResult:
     """Solve and sample each policy. One that fails does not cost the others."""
     context, problem = set_up(study, point)
     experiment, solver = study.variants[point.combination].experiment, study.solver(point)
+    belief = believing.believed_problem(study, point, context, problem)
+    solve = partial(
+        believing.solve, solver=solver, truth=problem, belief=belief, warnings=context.warnings
+    )
     policies: dict[str, Policy] = {}
     failed: dict[str, str] = {}
 
@@ -48,11 +53,13 @@ def run_trip_point(study: Study, point: Point) -> PointResult:
         try:
             # A driver may take any service, so this stands in for it in the tables.
             is_driver = name in experiment.drivers()
-            policies[name] = random(problem) if is_driver else solver.solve(name, problem)
+            policies[name] = random(problem) if is_driver else solve(name)
         except (InputError, ArithmeticError) as error:
             drop(name, error)
     while True:
-        run = TripPoint(study, point, context, problem, policies, experiment.study.car_count)
+        run = TripPoint(
+            study, point, context, problem, belief, policies, experiment.study.car_count
+        )
         try:
             result = run.result()
         except InputError as error:
@@ -73,6 +80,7 @@ class TripPoint:
         point: Point,
         context: Context,
         problem: Problem,
+        belief: Problem,
         policies: dict[str, Policy],
         cars: int,
     ) -> None:
@@ -85,7 +93,9 @@ class TripPoint:
         self.logged = self.settings.logs(point.number)
         self.learners = {
             name: Learning(
-                Drivers(self.space, problem, study.seed(point), own.load(name, study.sources)),
+                Drivers(
+                    self.space, problem, belief, study.seed(point), own.load(name, study.sources)
+                ),
                 self.settings.episodes,
             )
             for name, own in self.experiment.drivers().items()
