@@ -11,7 +11,7 @@ import pandas as pd
 import navsim
 
 PARKED = "parked"
-PARKS = {"station": "56438018", "Kaisaniemi": "1514631294", "Fabianinkatu": "1369465861"}
+PARKS = {"station": "56438018", "north": "1371624247", "south": "1369465861"}
 
 
 def street_map():
@@ -52,9 +52,7 @@ def car_parks(simulation, *, places, reward):
 EXPERIMENT = {
     "seed": 1,
     "fleet": {
-        "demand": pd.DataFrame(
-            {"origin": ["25291537", "1371624247"], "destination": PARKED, "cars": 45}
-        ),
+        "demand": pd.DataFrame({"origin": ["1514631294"], "destination": [PARKED], "cars": [90]}),
         "end": 900,
         "departures": "poisson",
     },
@@ -64,7 +62,7 @@ EXPERIMENT = {
         for name, park in PARKS.items()
     ],
     "reward": {"per_second": -0.05},
-    "processes": {"parks": {"function": car_parks, "places": [60, 15, 15], "reward": 20.0}},
+    "processes": {"parks": {"function": car_parks, "places": [20, 20, 60], "reward": 20.0}},
     "study": {"replications": 5, "log": False},
     "sweep": {"fleet.connected": [0.0, 0.25, 0.5, 0.75, 1.0]},
 }

@@ -83,8 +83,8 @@ def test_a_failing_point_shows_in_the_exit_status(navsim):
     with Path("trip.toml").open("a") as file:
         file.write("[sweep]\ntarget.noise = [0.0, 0.1]\n[output]\nformats = []\n")
     status, _, errors = navsim("run", "trip.toml", "--out", "here")
-    assert (status, "Point 0 failed" in errors) == (1, True)
-    assert set(pd.read_csv("here/summary.csv").point) == {1}
+    assert (status, "select failed at point 0" in errors) == (1, True)
+    assert set(pd.read_csv("here/summary.csv").query("policy == 'select'").point) == {1}
 
 
 @pytest.mark.parametrize(

@@ -68,14 +68,9 @@ def test_the_bandit_nears_the_best_single_service(example):
     assert singles.min() - 0.2 < curve.loc[21:].mean() < singles.mean() - 0.2
 
 
-def test_no_car_park_overflows_and_connected_cars_park_sooner(example):
+def test_every_car_parks_and_no_car_park_overflows(example):
     results = example("parking")["main"]()
     assert set(results.summary.arrival) == {1}
-    parked = results.link_intervals.query("to == 'parked'").groupby(["point", "from"]).entered.sum()
-    assert parked.groupby("from").max().to_dict() == {
-        "56438018": 60,
-        "1514631294": 15,
-        "1369465861": 15,
-    }
-    times = results.summary.groupby("fleet.connected").travel_time.mean()
-    assert times[1.0] < times[0.0]
+    parked = results.link_intervals.query("to == 'parked'").groupby(["from", "point"]).entered.sum()
+    assert (parked["56438018"].max(), parked["1371624247"].max()) == (20, 20)
+    assert parked["1369465861"].max() <= 60

@@ -6,6 +6,7 @@ from typing import Any, Self
 from navsim.errors import InputError, some, suggest
 from navsim.figures.style import ONLY, Look, policy_look
 from navsim.plans.sweep import column
+from navsim.results.failures import failures_of
 from navsim.results.names import BY_GROUP, OWN
 from navsim.results.results import Results
 
@@ -139,6 +140,9 @@ class PointView:
         for unit in ("trip", "replication"):
             if unit in self.facts and self.results.summary[unit].any():
                 parts.append(f"{unit} {self.facts[unit]}")
+        failures = failures_of(self.results)
+        if failed := failures["policy"][failures["point"] == self.point].tolist():
+            parts.append(f"without {some(failed)}, which failed")
         text = ", ".join(part for part in parts if part)
         return text.capitalize() if not parts[0] else text
 

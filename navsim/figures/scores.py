@@ -18,6 +18,7 @@ from navsim.figures.reading import (
 )
 from navsim.figures.sheet import caption, drawing
 from navsim.figures.style import FAINT, FONT, brief, decimals_for, plain
+from navsim.results.failures import failure_sentences
 from navsim.results.names import drivers_of
 from navsim.results.results import Results
 
@@ -99,5 +100,6 @@ def regret_and_bound(
             title.append(f"The bound is infinite at {count} of them")
         if not drawn.all():
             title.append(f"Left out, with infinite regret: {(~drawn).sum():,}")
+        title += failure_sentences(results)
         ax.set(xlabel=measure_label("bound"), ylabel=measure_label("regret"))
         return caption(ax, title, entries)

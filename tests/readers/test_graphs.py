@@ -126,6 +126,7 @@ def test_graphml_needs_no_extra(write):
 def test_a_projected_osmnx_graph(write, by_ends):
     osmnx = pytest.importorskip("osmnx")
     given = osmnx.load_graphml(write("a.graphml", graphml(osmnx_graph())))
+    given.graph["simplified"] = True  # or OSMnx 2.0 leaves the geometry unprojected
     plain, projected = standardize(given), standardize(osmnx.project_graph(given))
     assert by_ends(projected) == by_ends(plain)
     assert (plain.graph["lonlat"], projected.graph["lonlat"]) == (True, False)

@@ -39,8 +39,8 @@ def test_listed_trips_and_swept_maps():
 def test_one_failing_point_does_not_cost_the_rest():
     with pytest.warns(navsim.NavsimWarning) as caught:
         results = navsim.run(trip(sweep={"target.noise": [0.1, 0.0, 0.2]}), graph=diamond())
-    assert "Point 1 failed: No service can be used" in str(caught[0].message)
-    assert set(results.summary["target.noise"]) == {0.1, 0.2}
+    assert "select failed at point 1: No service can be used" in str(caught[0].message)
+    assert set(results.summary.query("policy == 'select'")["target.noise"]) == {0.1, 0.2}
     assert list(results.failures["target.noise"]) == [0.0]
 
 

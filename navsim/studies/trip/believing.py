@@ -61,8 +61,8 @@ def solve(
         planned: Policy = make(belief, Safety(belief, solver.unsafe, solver.epsilon))
         if planned.cost == np.inf:
             warnings.append(
-                f"On its belief, {name} sees no way of finite cost from the start. Wherever that is "
-                "so, it takes the first service listed."
+                f"On its belief, {name} sees no way of finite cost from the start. Wherever that "
+                "is so, it takes the first service listed."
             )
     else:
         planned = solver.solve(name, belief)
