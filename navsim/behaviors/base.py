@@ -106,7 +106,8 @@ class Behavior(Settings):
             )
         if not self.noise:
             return advice
-        anywhere = self.noise * context.space.spread(context.allowed)
+        space = context.space
+        anywhere = self.noise * space.spread(space.parallel.shared(context.allowed.astype(float)))
         return Advice([(1 - self.noise) * pmf + anywhere for pmf in advice.pmfs])
 
     def _note_if_unavoidable(self, context: Context) -> None:

@@ -33,7 +33,7 @@ class CollectingSpace(StateSpace):
         bits = np.zeros(len(self.roadmap.nodes), int)
         bits[list(places)] = 2 ** np.arange(len(places))
         before, reached = np.arange(copies)[:, None], base.node_of_state[base.moves.heads]
-        after = before | bits[reached]
+        after = before | bits[reached] * ~base.absorbed[base.moves.tails]
         tails, heads = before * base.state_count, after * base.state_count
         tails, heads = tails + base.moves.tails, heads + base.moves.heads
         self.moves = Moves(tails.ravel(), heads.ravel(), self.state_count)

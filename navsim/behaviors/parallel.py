@@ -56,6 +56,15 @@ class ParallelMoves:
         gathered[best] = np.bincount(self._set, weights[self.moves], len(best))
         return gathered
 
+    def shared(self, weights: Floats) -> Floats:
+        """Scaled so that a set weighs as much as its best move, however many of them are open."""
+        if not len(self.moves):
+            return weights
+        scaled, within = weights.copy(), weights[self.moves]
+        most, total = (f.reduceat(within, self._firsts) for f in (np.maximum, np.add))
+        scaled[self.moves] *= (most / np.where(total > 0, total, 1.0))[self._set]
+        return scaled
+
     def numbering(self) -> Ints:
         """A number for each move, from 0 on, that the moves of a set share."""
         leader = np.arange(self._count)

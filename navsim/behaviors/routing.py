@@ -34,7 +34,7 @@ class Logit(Behavior):
     def pmfs(self, context: Context, allowed: Bools) -> Advice:
         space, costs = context.space, context.costs(self.weight, allowed, best_only=False)
         detours = space.paths.detours(space.paths.distances_to(space.goals, costs), costs)
-        return Advice([space.spread(np.exp(-detours / self.scale))])
+        return Advice([space.spread(space.parallel.shared(np.exp(-detours / self.scale)))])
 
 
 class Waypoints(Behavior):

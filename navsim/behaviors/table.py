@@ -205,7 +205,7 @@ class Tabled(Behavior, TableOptions):
         if (absorbed & (heads != tails)).any():
             context.notes.append(
                 f"{table.path.name}: the row of the destination is not used, since cars stay "
-                "there. trip.absorb = false keeps it."
+                "there." + " trip.absorb = false keeps it." * (context.ends is None)
             )
         refuse(
             [

@@ -9,7 +9,7 @@ import numpy as np
 from navsim.control import simplex
 from navsim.control.compiled import compiled, in_parallel
 from navsim.control.horizon import require_horizon
-from navsim.control.iteration import choices_that_arrive, policy_iteration
+from navsim.control.iteration import LONGEST_CHOSEN, choices_that_arrive, policy_iteration
 from navsim.control.moves import Bools, Floats, Ints, Latest, log, mean
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
@@ -93,10 +93,12 @@ class Blend(Mixing):
             self._back(0, values, weights)
             return weights
 
-        self.table[0], self.start_values = policy_iteration(problem, first, price, improve)
+        self.table[0], self.start_values = policy_iteration(
+            problem, first, price, improve, LONGEST_CHOSEN
+        )
         values, gaps = self._back(0, self.start_values, np.empty_like(first))
         gaps[alive] += np.maximum(self.start_values[alive] - values[alive], 0.0)
-        self.gap = mean(self.visits, gaps)
+        self.gap = mean(gaps, self.visits) if self.cost < math.inf else 0.0
 
     def _weights_that_arrive(self) -> tuple[Floats, Bools]:
         """Weights that keep the constraint and are sure to arrive, and the states that have any."""

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from navsim.control.chain import Chain
 from navsim.control.compiled import compiled
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.problem import Problem
+from navsim.errors import InputError
 
 # Steps of the recursion between two exact solutions. Each is far cheaper, and spares some.
 STEPS_BETWEEN = 8
 _MOST_ITERATIONS = 1000
+# The longest mean trips that can be solved. A choice among services also loses a little to ties.
+LONGEST_CHOSEN, LONGEST_FREE = 1e7, 1e9
 # Changes of a value, relative to the costs that it adds up.
 _SETTLED, _FAILED = 1e-12, 1e-8
 
@@ -22,43 +26,50 @@ def policy_iteration(
     table: NDArray[Any],
     price: Callable[[NDArray[Any]], tuple[Floats, Floats]],
     improve: Callable[[Floats], NDArray[Any]],
+    most_moves: float,
 ) -> tuple[NDArray[Any], Floats]:
     """Improve a policy until no value falls. Return it, and its exact values (n,).
 
     table: a policy, with a row for each state, that is sure to arrive wherever any policy is.
+        From another, some values may stay infinite that need not be.
     price: a table's pmf (moves,), and its cost of leaving each state (n,).
     improve: the best table for given values.
+    most_moves: the longest mean trip on which rounding, or ties, cannot add up to an error.
     """
 
-    def evaluate(table: NDArray[Any]) -> tuple[Floats, Floats]:
+    def evaluate(table: NDArray[Any]) -> tuple[Floats, Floats, Chain]:
         pmf, costs = price(table)
         costs = np.where(problem.loops.ahead, np.inf, costs)
         chain = problem.chain(pmf)
-        return chain.totals(costs), 1 + chain.totals(np.abs(costs))
+        return chain.totals(costs), 1 + chain.totals(np.abs(costs)), chain
 
-    values, _ = evaluate(table)
-    finite = np.isfinite(values)
+    values, _, chain = evaluate(table)
+    finite, settled = np.isfinite(values), False
     for _ in range(_MOST_ITERATIONS):
         better = improve(values)
-        if np.array_equal(better[finite], table[finite]):
-            return better, values
-        lower, size = evaluate(better)
+        if settled := np.array_equal(better, table):
+            break
+        lower, size, chain = evaluate(better)
         if np.isinf(lower[finite]).any():
             # A loop that costs next to nothing has tied with the way out of it.
             caught = ~problem.moves.paths.leading_to(problem.ends, price(better)[0] > 0)
             better[caught] = table[caught]
-            lower, size = evaluate(better)
+            lower, size, chain = evaluate(better)
         with np.errstate(invalid="ignore"):
             fall = (values[finite] - lower[finite]) / size[finite]
         table, values = better, lower
-        if not fall.max() > _SETTLED:
-            if fall.min() > -_FAILED:
-                return table, values
+        if np.isfinite(lower[~finite]).any():
+            finite = np.isfinite(lower)
+        elif not fall.max() > _SETTLED:
+            settled = fall.min() > -_FAILED
             break
-    raise ArithmeticError(
-        "Policy iteration did not converge: some loop is so nearly free that rounding decides "
-        "whether to leave it. Charge for each move, as reward.per_second does."
-    )
+    if not settled or chain.visits(problem.start * finite).sum() > most_moves:
+        raise InputError(
+            f"The best policy makes over {most_moves:.0e} moves on average, or has a loop that is "
+            "next to free, so rounding would decide its cost. Charge for each move, as "
+            "reward.per_second does, or give a target and services that arrive sooner."
+        )
+    return table, values
 
 
 def choices_that_arrive(

@@ -86,7 +86,8 @@ class Loops:
         raise IllPosedError(
             f"{lead} pays for itself{others}, so the oracle would circle for ever. A round earns "
             f"{earned:.4g}, and costs {strayed:.4g} in straying from the target. Lower its reward, "
-            "pay it on the first visit alone (reward.once), or set horizon to a number of steps."
+            "or set horizon to a number of steps. In an experiment's [reward], reward.once pays "
+            "it on the first visit alone."
         )
 
     def _paying_loop(self, state: int) -> list[int]:

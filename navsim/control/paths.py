@@ -19,6 +19,7 @@ class Paths:
 
     def __init__(self, tails: Ints, heads: Ints, state_count: int) -> None:
         self.tails, self.heads, self.state_count = tails, heads, state_count
+        self._cycles: tuple[Bools, Bools] | None = None  # the latest moves, and those on cycles
 
     def _listed_by(self, near: Ints, far: Ints) -> tuple[Ints, Ints, Ints]:
         moves = np.argsort(near, kind="stable")
@@ -45,10 +46,10 @@ class Paths:
 
     def leading_to(self, goals: Bools, usable: Bools) -> Bools:
         """The goals, and the states from which usable moves lead to one."""
-        return _reach(*self._backwards, goals, usable)
+        return np.isfinite(_hops(*self._backwards, np.flatnonzero(goals), usable))
 
     def reached_from(self, starts: Bools, usable: Bools) -> Bools:
-        return _reach(*self._forwards, starts, usable)
+        return np.isfinite(_hops(*self._forwards, np.flatnonzero(starts), usable))
 
     def detours(self, distances: Floats, costs: Floats) -> Floats:
         """What each move adds to the least cost from its tail: 0 on a best way, inf on none."""
@@ -58,13 +59,20 @@ class Paths:
         """The moves that lie on a least-cost way to a goal. They form no cycle."""
         distances = self.distances_to(goals, costs)
         best = np.asarray(self.detours(distances, costs) == 0)
-        if np.count_nonzero(best & (distances[self.heads] >= distances[self.tails])):
+        free = best & (distances[self.heads] >= distances[self.tails] * (1 - _TIE))
+        if np.count_nonzero(free) and (circling := self._on_cycles(free)).any():
             # A move on a cycle of free ones must shorten the way in moves, or a car could circle.
-            component = self.components(best)
-            hops = self.distances_to(goals, np.where(best, 1.0, np.inf))
-            leaves = component[self.heads] != component[self.tails]
-            best &= leaves | (hops[self.heads] < hops[self.tails])
+            hops = _hops(*self._backwards, goals, best)
+            best &= ~circling | (hops[self.heads] < hops[self.tails])
         return best
+
+    def _on_cycles(self, usable: Bools) -> Bools:
+        # News changes the times of a map, but seldom which of its moves are free.
+        last = self._cycles
+        if last is None or not np.array_equal(last[0], usable):
+            component = self.components(usable)
+            last = self._cycles = usable, usable & (component[self.heads] == component[self.tails])
+        return last[1]
 
     def route(self, start: int, goals: Ints, costs: Floats) -> list[int] | None:
         """The moves of one least-cost way, or None if there is none."""
@@ -114,16 +122,17 @@ def _dijkstra(
 
 
 @compiled
-def _reach(first: Ints, moves: Ints, far: Ints, sources: Bools, usable: Bools) -> Bools:
-    reached = sources.copy()
-    stack = [state for state in range(len(sources)) if sources[state]]
-    while stack:
-        state = stack.pop()
+def _hops(first: Ints, moves: Ints, far: Ints, sources: Ints, usable: Bools) -> Floats:
+    hops, queue, size = np.full(len(first) - 1, np.inf), np.empty(len(first) - 1, np.int64), 0
+    for source in sources:
+        hops[source], queue[size], size = 0.0, source, size + 1
+    done = 0
+    while done < size:
+        state, done = queue[done], done + 1
         for i in range(first[state], first[state + 1]):
-            if usable[moves[i]] and not reached[far[i]]:
-                reached[far[i]] = True
-                stack.append(far[i])
-    return reached
+            if usable[moves[i]] and hops[far[i]] == np.inf:
+                hops[far[i]], queue[size], size = hops[state] + 1, far[i], size + 1
+    return hops
 
 
 @compiled

@@ -140,13 +140,18 @@ class Policy(ABC):
         """How often the car leaves each inner state before it arrives."""
         return np.where(self.problem.ends, 0.0, self.chain.visits(self.problem.start))
 
+    @property
+    def may_never_arrive(self) -> bool:
+        """On a trip that ends on arrival. The chance may be too small to show in `arrival`."""
+        return self.problem.until_arrival and bool(np.isinf(self.visits).any())
+
     @cached_property
     def arrival(self) -> float:
         """The chance of arriving: ever, or on a map by the end of the horizon."""
         if not self.problem.until_arrival:
             _, here, pmf = deque(self.forward(), maxlen=1).pop()
             return min(float(self.problem.moves.carry(here, pmf)[self._map().arrived].sum()), 1.0)
-        if np.isfinite(self.visits).all():
+        if not self.may_never_arrive:
             return 1.0
         return mean(self.problem.start, self.chain.chances(np.ones(len(self.problem.moves), bool)))
 

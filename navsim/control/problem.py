@@ -123,6 +123,8 @@ class Problem:
         self.ends: Bools = np.zeros(n, bool) if ends is None else ends
         self.until_arrival = ends is not None
         self.steps, self.on_map = len(target), on_map
+        # The choices that solved a problem much like this one. They change only the speed.
+        self.first_guess: Ints | None = None
         # Set by `navsim.load_problem`: makes a policy's tables, and draws its route from them.
         self.presenter: Any = None
         self.given_most_moves = most_moves

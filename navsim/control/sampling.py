@@ -61,7 +61,8 @@ def _mix(stream: Any, draw: int) -> Any:
 
 
 @compiled
-def _uniform(stream: Any, draw: int) -> Any:
+def uniform(stream: Any, draw: int) -> Any:
+    """One draw of one car."""
     return np.int64(_mix(stream, draw) >> np.uint64(11)) * 2.0**-53
 
 
@@ -79,7 +80,7 @@ def uniforms(streams: Streams, first: int, count: int) -> Floats:
     draws = np.empty((len(streams), count))
     for car in range(len(streams)):
         for draw in range(count):
-            draws[car, draw] = _uniform(streams[car], first + draw)
+            draws[car, draw] = uniform(streams[car], first + draw)
     return draws
 
 
@@ -111,8 +112,8 @@ def advance(
                 if picks.ndim == 2:
                     service = np.uint32(pick[state])
                 else:
-                    service = np.uint32(_pick(pick[state], _uniform(streams[car], 2 * k + 2)))
-                u = _uniform(streams[car], 2 * k + 1)
+                    service = np.uint32(_pick(pick[state], uniform(streams[car], 2 * k + 2)))
+                u = uniform(streams[car], 2 * k + 1)
                 move, high = np.uint64(first[state]), np.uint64(first[state + np.uint32(1)])
                 while high - move > _LONGEST_SCAN:
                     middle = (move + high) >> np.uint64(1)

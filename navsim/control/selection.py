@@ -11,7 +11,12 @@ from numpy.typing import NDArray
 from navsim.control.bound import own_target_bound, task_bound
 from navsim.control.compiled import compiled, in_parallel, threads_for
 from navsim.control.horizon import require_horizon
-from navsim.control.iteration import STEPS_BETWEEN, choices_that_arrive, policy_iteration
+from navsim.control.iteration import (
+    LONGEST_CHOSEN,
+    STEPS_BETWEEN,
+    choices_that_arrive,
+    policy_iteration,
+)
 from navsim.control.moves import Bools, Floats, Ints, mean
 from navsim.control.policy import Policy
 from navsim.control.problem import LANES, Problem
@@ -69,8 +74,7 @@ class Selection(Choosing):
 
     def _fixed_point(self) -> tuple[Ints, Floats]:
         problem, costs = self.problem, self.safety.costs(0)
-        first, usable = choices_that_arrive(problem, costs)
-        costs, states = np.where(usable, costs, np.inf), np.arange(len(costs))
+        states = np.arange(len(costs))
 
         def price(choices: NDArray[Any]) -> tuple[Floats, Floats]:
             pmf = _chosen(problem.moves.csr[0], problem.stage(0).pmfs, choices)
@@ -81,7 +85,17 @@ class Selection(Choosing):
             choose(problem, 0, costs, values, choices)
             return np.asarray(choices[0])
 
-        return policy_iteration(problem, first.astype(self.table.dtype), price, improve)
+        if problem.first_guess is not None:
+            table, values = policy_iteration(
+                problem, problem.first_guess, price, improve, LONGEST_CHOSEN
+            )
+            # It may miss a way out of a loop, unless it arrives from wherever any move does.
+            anyhow = problem.moves.paths.leading_to(problem.ends, np.ones(len(problem.moves), bool))
+            if np.isfinite(values[anyhow]).all():
+                return table, values
+        first, usable = choices_that_arrive(problem, costs)
+        costs, first = np.where(usable, costs, np.inf), first.astype(self.table.dtype)
+        return policy_iteration(problem, first, price, improve, LONGEST_CHOSEN)
 
     def _back(self, steps: range, ahead: Floats) -> Floats:
         costs, choices = self.safety.costs(steps.start), self.table[steps.start : steps.stop]

@@ -12,12 +12,11 @@ import numpy as np
 
 from navsim.control.compiled import compiled, in_parallel
 from navsim.control.horizon import require_horizon
-from navsim.control.iteration import STEPS_BETWEEN, policy_iteration
+from navsim.control.iteration import LONGEST_FREE, STEPS_BETWEEN, policy_iteration
 from navsim.control.moves import Bools, Floats, Ints, Latest, log, mean
 from navsim.control.problem import Problem
 from navsim.errors import InputError
 
-_MOST_MOVES = 1e9
 _solved: WeakKeyDictionary[Problem, Floats] = WeakKeyDictionary()
 
 
@@ -63,15 +62,7 @@ class SoftValues:
 
         costs = np.where(problem.loops.ahead[moves.tails], np.inf, np.maximum(-gains, 0.0))
         first = improve(moves.paths.distances_to(np.flatnonzero(problem.ends), costs))
-        _, values = policy_iteration(problem, first, price, improve)
-        # Rounding in each move's cost adds up over the trip.
-        visits = problem.chain(price(-values)[0]).visits(problem.start * np.isfinite(values))
-        if visits.sum() > _MOST_MOVES * (1 + abs(mean(problem.start, values))):
-            raise InputError(
-                f"The oracle would make over {_MOST_MOVES:.0e} moves that cost next to nothing, so "
-                "rounding would decide its cost. Charge for each move, or give a target that "
-                "arrives sooner."
-            )
+        _, values = policy_iteration(problem, first, price, improve, LONGEST_FREE)
         return np.array([self._back(0, -values), -values])
 
     @property

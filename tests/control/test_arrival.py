@@ -204,9 +204,18 @@ def test_blend_arrives_by_a_mixture_where_no_safe_service_does():
 
 
 def test_a_tie_never_goes_to_a_service_that_circles_for_ever():
-    target = [[1, 0], [1e-15, 1 - 1e-15]]
-    problem = pose({"target": target, "services": [np.eye(2), target], "start": 1})
-    assert (navsim.select(problem).choice(1, 1), navsim.select(problem).cost) == ("2", 0)
+    # Beside so large a reward, the 1e-6 that staying costs is a tie.
+    target = [[1, 0], [1e-6, 1 - 1e-6]]
+    given = {"target": target, "services": [np.eye(2), target], "start": 1, "reward": [1e9, 0]}
+    policy = navsim.select(pose(given))
+    assert (policy.choice(1, 1), policy.cost) == ("2", approx(-1e9))
+
+
+@pytest.mark.parametrize("solve", [navsim.select, navsim.blend, navsim.oracle])
+def test_a_trip_so_long_that_ties_would_add_up_is_refused(solve):
+    target, *services = ([[1, 0], [chance, 1 - chance]] for chance in (1e-10, 5e-10, 2e-10))
+    with pytest.raises(navsim.InputError, match="rounding would decide"):
+        solve(pose({"target": target, "services": services, "start": 1, "reward": [1e4, 0]}))
 
 
 def test_a_trip_of_10_to_the_30_moves_keeps_its_digits():
@@ -264,3 +273,15 @@ def test_faults_are_named(changes, message):
     given = {"target": SHUTTLE, "services": [SHUTTLE], "start": 1}
     with pytest.raises(navsim.InputError, match=message):
         navsim.Problem.from_arrays(**given | {"horizon": "arrival", "destination": 0} | changes)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_first_guess_changes_no_choice(seed):
+    given, rng = arrays(seed), np.random.default_rng(seed)
+    given["services"][2] = given["services"][rng.integers(3)]  # often a tie
+    expected = navsim.select(pose(given))
+    for _ in range(5):
+        problem = pose(given)
+        problem.first_guess = rng.integers(3, size=7).astype(np.uint8)
+        policy = navsim.select(problem)
+        assert (policy.choices == expected.choices).all() and policy.cost == approx(expected.cost)
