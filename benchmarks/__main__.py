@@ -19,6 +19,7 @@ BENCHMARKS = {
     "large": ("commands", _WHOLE),
     "fleets": ("commands", _WHOLE),
     "bundled": ("commands", _WHOLE),
+    "chicago": ("city", _WHOLE),
     "scaling": ("scaling", _SCALING),
     "select": ("solving", _PEERS),
     "arrival": ("arrival", _PEERS),
@@ -26,6 +27,8 @@ BENCHMARKS = {
     "blend": ("solving", _PEERS),
     "fleet": ("traffic", _PEERS),
     "clock": ("traffic", _PEERS),
+    "jam": ("city", _PEERS),
+    "growth": ("city", ("what grows", "usual size", "ten times", "time")),
     "workers": ("commands", _PEERS),
     "stopping": ("stopping", _STOPS),
 }

@@ -11,6 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from navsim.figures.animation import animate
+from navsim.figures.days import gap_by_day
 from navsim.figures.learning import learning_curve
 from navsim.figures.loads import congestion_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
@@ -73,6 +74,8 @@ def _study(results: Results) -> Contents:
     yield "distribution", one(cost_distribution)
     if fleet:
         yield "congestion", one(congestion_map)
+        if "days" in results.tables:
+            yield "gap_by_day", one(gap_by_day)
     else:
         yield "route", one(route_map)
         yield "service_routes", one(service_routes)

@@ -7,7 +7,7 @@ from navsim.errors import InputError, some, suggest
 from navsim.figures.style import ONLY, Look, policy_look
 from navsim.plans.sweep import column
 from navsim.results.failures import failures_of
-from navsim.results.names import BY_GROUP, OWN
+from navsim.results.names import BY_GROUP, OWN, REGRET_BY_GROUP
 from navsim.results.results import Results
 
 CONNECTED = "fleet.connected"
@@ -25,6 +25,9 @@ _MEASURES = {
     "travel_time_95": "travel time, 95th percentile (s)",
     "connected_time": "connected cars' travel time (s)",
     "others_time": "other cars' travel time (s)",
+    "time_regret": "mean time regret, all cars (s)",
+    "connected_regret": "connected cars' time regret (s)",
+    "others_regret": "other cars' time regret (s)",
     "gridlocks": "gridlocks per run",
 }
 
@@ -205,6 +208,8 @@ def measure_label(measure: str) -> str:
     """A measure in words, with its unit."""
     if measure.startswith("visit:"):
         return f"chance of visiting node {measure.removeprefix('visit:')}"
+    if measure.startswith(REGRET_BY_GROUP):
+        return f"time regret under {measure.removeprefix(REGRET_BY_GROUP)} (s)"
     if measure.startswith(BY_GROUP):
         return f"travel time under {measure.removeprefix(BY_GROUP)} (s)"
     return _MEASURES.get(measure, measure.removeprefix(OWN))

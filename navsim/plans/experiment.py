@@ -139,9 +139,12 @@ class FleetSettings(DemandSettings):
     shares: Annotated[dict[str, Share], AfterValidator(_adds_up)] | None = None
     horizon: Horizon = "auto"
     lane_capacity: Positive = 1800.0
+    capacity_scale: Positive = 1.0
     storage: StrictBool = False
     car_length: Positive = 7.5
     interval: Annotated[Positive, Field(ge=0.001)] = 300.0
+    days: Count | None = None
+    learners: Share = 0.1
     until: Annotated[Time, Field(gt=0)] | None = None
     most_moves: Count | None = None
 
@@ -177,11 +180,6 @@ class StudySettings(Settings):
     @property
     def car_count(self) -> int:
         return 1000 if self.cars is None else self.cars
-
-    def logs(self, point: int) -> bool:
-        if self.log is None:
-            return self.sampler == "simpy"
-        return point in self.log if isinstance(self.log, list) else bool(self.log)
 
 
 class OutputSettings(Settings):
@@ -254,12 +252,19 @@ class Experiment(Settings):
                 raise ValueError("processes need a [fleet]. For a trip, write a driver.")
             return self
         study = self.study
+        if self.fleet.days and not (self.target.can_be_live and self.target.ranks_by() == "time"):
+            raise ValueError(
+                'with fleet.days the habit goes by travel times. Give a target of kind "shortest" '
+                'or "logit" with weight "time", or a "function".'
+            )
         if self.belief:
             raise ValueError("[belief] is for a [trip]. A fleet's cars know what the news tells.")
         if self.drivers():
             raise ValueError("drivers are for a [trip]. In a fleet, give the policy a function.")
-        if study.cars is not None or study.sampler != "simpy" or study.visits:
-            raise ValueError("study.cars, sampler and visits are for a [trip]. Remove them.")
+        if study.cars is not None or study.visits:
+            raise ValueError("study.cars and visits are for a [trip]. Remove them.")
+        if self.processes and study.sampler == "batch":
+            raise ValueError('processes run in SimPy. Remove sampler = "batch".')
         if self.fleet.shares and self.fleet.connected is None and study.policies:
             raise ValueError(
                 "fleet.shares gives every car its policy, so none is left for study.policies. "
@@ -286,6 +291,13 @@ class Experiment(Settings):
         if self.study.episodes > 1 and not self.drivers():
             raise ValueError("study.episodes is for drivers with memory. Remove it.")
         return self
+
+    def logs(self, point: int) -> bool:
+        """Whether this point keeps a row for each move."""
+        log = self.study.log
+        if log is None:
+            return self.fleet is not None or self.study.sampler == "simpy"
+        return point in log if isinstance(log, list) else bool(log)
 
     def drivers(self) -> dict[str, OwnPolicy]:
         return {name: own for name, own in self.policies.items() if own.driver}

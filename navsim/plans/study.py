@@ -144,7 +144,7 @@ class Study:
 
     def logged_points(self, experiment: Experiment) -> int:
         log = experiment.study.log
-        return len(log) if isinstance(log, list) else len(self.points) * experiment.study.logs(0)
+        return len(log) if isinstance(log, list) else len(self.points) * experiment.logs(0)
 
     def fingerprint(self) -> str:
         """Differs if anything that could change a number does."""

@@ -3,6 +3,7 @@
 from typing import Any, Protocol
 
 BY_GROUP = "travel_time:"  # then the policy that the cars follow
+REGRET_BY_GROUP = "time_regret:"
 OWN = "own:"  # then the name under which a user's process recorded it
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from navsim.results.intervals import student, with_interval
-from navsim.results.names import BY_GROUP, OWN
+from navsim.results.names import BY_GROUP, OWN, REGRET_BY_GROUP
 
 LOW_ARRIVAL = 0.99
 TRIP_MEASURES = ("cost", "regret", "bound", "arrival", "time", "distance", "switches")
@@ -22,6 +22,9 @@ FLEET_MEASURES = (
     "cost",
     "looped",
     "gridlocks",
+    "time_regret",
+    "connected_regret",
+    "others_regret",
 )
 
 
@@ -45,7 +48,7 @@ def overview(
     """
     wanted = FLEET_MEASURES if fleet else TRIP_MEASURES
     measures = [c for c in wanted if c in summary]
-    measures += [c for c in summary if c.startswith(("visit:", BY_GROUP, OWN))]
+    measures += [c for c in summary if c.startswith(("visit:", BY_GROUP, OWN, REGRET_BY_GROUP))]
     unit = "trip" if random_trips and summary["trip"].nunique() > 1 else "replication"
     if not len(summary):
         return pd.DataFrame()

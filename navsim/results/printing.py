@@ -12,8 +12,13 @@ from navsim.results.names import BY_GROUP, OWN, Tables, drivers_of
 from navsim.results.overview import LOW_ARRIVAL
 
 _TRIP_COLUMNS = ("cost", "regret", "bound", "arrival", "time")
-_FLEET_COLUMNS = ("travel_time", "delay", "cost", "arrival", "gridlocks")
-_TITLES = {"time": "time (s)", "travel_time": "travel time (s)", "delay": "delay (s)"}
+_FLEET_COLUMNS = ("travel_time", "delay", "time_regret", "cost", "arrival", "gridlocks")
+_TITLES = {
+    "time": "time (s)",
+    "travel_time": "travel time (s)",
+    "delay": "delay (s)",
+    "time_regret": "time regret (s)",
+}
 _MOST_DECIMALS = 4
 _ROWS_ON_A_PAGE = 40
 _LETTERS_IN_A_NOTE = 64
@@ -124,7 +129,7 @@ def printed_summary(results: Tables) -> Printed:
     if groups:
         caption += " The last columns give the travel time of the cars that follow each policy."
     if not fleet and (summary["arrival"] < LOW_ARRIVAL).any():
-        caption += " Cars that do not arrive count with all their steps."
+        caption += " Cars that do not arrive count with the moves that they make."
     if failures := " ".join(failure_sentences(results)):
         cells = _with_failures(cells, results, keys)
         measures.insert(0, _FAILED)

@@ -32,6 +32,10 @@ class Clock(simpy.Environment):
         when = max(tick(time), self._now)
         heapq.heappush(self._queue, (when, EventPriority(turn), next(self._eid), event))
 
+    def pass_to(self, time: float) -> None:
+        """Let time pass, up to the next event at most."""
+        self._now = max(self._now, time)
+
     def at(self, time: float, turn: int) -> "Alarm":
         return Alarm(self, turn).set(time)
 

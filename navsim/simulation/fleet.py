@@ -1,15 +1,17 @@
 """What goes into one run of a fleet, and what comes out."""
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from navsim.behaviors.base import Feed
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.simulation.incidents import Incident
+from navsim.simulation.news import Memory
 from navsim.simulation.planning import Planner
 
 DECISION_COLUMNS = ("kl", "reward", "cost", "regret")
@@ -32,6 +34,7 @@ class Trips(NamedTuple):
     origin: Ints
     destination: Ints
     possible: Bools
+    habit: Ints  # the day whose times it goes by; 0 for empty roads
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Scenario:
     seed: Sequence[int]
     most_moves: int | None  # None leaves it to the planner
     until: float
+    memories: Mapping[int, Memory]  # by day
+    recorded: Sequence[Feed] = ()  # whose reports the outcome keeps
 
 
 class Log(NamedTuple):
@@ -81,4 +86,5 @@ class Outcome(NamedTuple):
     unserved: set[str]  # the policies that follow no service
     solutions: int
     caveats: list[str]
+    records: Mapping[Feed, Memory]
     clock: float  # when the run stopped

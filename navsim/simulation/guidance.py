@@ -46,6 +46,12 @@ class Guidance:
             regret = policy.regret_at(0, np.ones(space.state_count), prices.pmf)
         self.regret = regret.data
 
+    def tables(self) -> tuple[Floats, list[Floats]]:
+        """What `rule` draws from: weights (n, pmfs), and those pmfs."""
+        policy, picks = self.policy, self.policy.picks(0)
+        pmfs = policy.problem.advice(0) if policy.follows_services else [policy.pmf(0)]
+        return picks if picks.ndim == 2 else np.eye(len(pmfs))[picks], pmfs
+
 
 def _making_do(policy: Policy, space: StateSpace, safety: Safety) -> tuple[Policy, Bools]:
     """At stuck states, the service that is least likely to end in a wait, and then to stray.

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +15,6 @@ from navsim.roads.places import NodeId
 from navsim.roads.roadmap import RoadMap
 from navsim.settings import Number, Positive, Time
 from navsim.simulation.clock import INCIDENTS, Clock, tick
-from navsim.simulation.road import Road
 
 
 class Incident(LinkSet):
@@ -132,9 +131,13 @@ class Conditions:
     """Keeps the roads as the incidents have them, and announces each change."""
 
     def __init__(
-        self, clock: Clock, roadmap: RoadMap, roads: Sequence[Road], announce: Callable[[], None]
+        self,
+        clock: Clock,
+        roadmap: RoadMap,
+        set_road: Callable[[int, Effect], None],
+        announce: Callable[[], None],
     ) -> None:
-        self._clock, self._roads, self._announce = clock, roads, announce
+        self._clock, self._set_road, self._announce = clock, set_road, announce
         self._tails = roadmap.tails.tolist()
         self.schedule = Schedule(roadmap)
         self._effects: dict[int, Effect] = {}
@@ -162,8 +165,7 @@ class Conditions:
         if self._effects == before:
             return
         for link in before.keys() | self._effects.keys():
-            time_factor, capacity_factor, closed, _ = self._effects.get(link, Effect())
-            self._roads[link].set_conditions(time_factor, capacity_factor, closed)
+            self._set_road(link, self._effects.get(link, Effect()))
         self.closed, self.rewards = closed_links(self._effects), link_rewards(self._effects)
         self._closed_from = {}
         for link in self.closed:

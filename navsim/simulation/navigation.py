@@ -1,11 +1,10 @@
-"""What each car knows at a junction, and the plan that follows from it."""
+"""What each car knows at a junction, and the guidance that follows from it."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from navsim.behaviors.base import Feed
-from navsim.control.registry import heeds_reward
 from navsim.roads.roadmap import RoadMap
 from navsim.simulation.guidance import Guidance
 from navsim.simulation.news import Report
@@ -37,19 +36,26 @@ class Navigator:
 
     def __init__(self, planner: Planner, policies: Collection[str], *, with_regret: bool) -> None:
         self.planner, self._policies, self._with_regret = planner, policies, with_regret
+        self.roadmap = planner.network.roadmap
+        self._habits: dict[int, Report] = {}
         self._tails = planner.network.roadmap.tails.tolist()
         self.parallel = parallel_links(planner.network.roadmap)
         self.feeds = list(dict.fromkeys(f for policy in policies for f in planner.feeds(policy)))
         self.solutions = 0
         self.caveats: list[str] = []
         self.unserved: set[str] = set()
-        self._plans: dict[Question, Guidance] = {}
+        self._answers: dict[Question, Guidance] = {}
         self._rewards: frozenset[tuple[int, float]] = frozenset()
         self.hear(dict.fromkeys(self.feeds, planner.no_news))
 
     def hear(self, latest: Mapping[Feed, Report]) -> None:
         self._briefings = {policy: self._brief(policy, latest) for policy in self._policies}
-        self.planner.keep_only(latest.values())
+        self._latest = list(latest.values())
+        self._forget()
+
+    def remember(self, reports: Mapping[int, Report]) -> None:
+        """By day, the times that there were at the present time of day."""
+        self._habits |= reports
         self._forget()
 
     def learn_rewards(self, rewards: frozenset[tuple[int, float]]) -> None:
@@ -57,17 +63,20 @@ class Navigator:
         self._forget()
 
     def _forget(self) -> None:
-        self._plans = {
-            question: plan
-            for question, plan in self._plans.items()
+        habits = {self.planner.no_news, *self._habits.values()}
+        self.planner.keep_only([*self._latest, *habits])
+        self._answers = {
+            question: guidance
+            for question, guidance in self._answers.items()
             if (question.reports, question.rewards)
             == (self._briefings[question.policy].reports, self._rewards)
+            and question.habit in habits
         }
 
     def _brief(self, policy: str, latest: Mapping[Feed, Report]) -> Briefing:
         planner, ranking = self.planner, frozenset[tuple[int, ...]]()
         closed = frozenset[int]().union(*(latest[f].closed for f in planner.heeded_feeds(policy)))
-        if planner.reward_feed and heeds_reward(policy):
+        if planner.reward_feed:
             times = latest[planner.reward_feed].times
             usual = {links for sets in self.parallel.values() for links in sets}
             ranking = frozenset(tuple(sorted(s, key=times.__getitem__)) for s in usual) - usual
@@ -76,6 +85,7 @@ class Navigator:
     def question(
         self,
         policy: str,
+        habit: int,
         destination: int,
         node: int,
         seen: frozenset[int],
@@ -92,22 +102,24 @@ class Navigator:
         if quickest:
             elsewhere = frozenset(links for links in ranking if self._tails[links[0]] != node)
             ranking = elsewhere.union(quickest).difference(self.parallel[node])
-        return Question(policy, destination, reports, seen, ranking, self._rewards)
+        return Question(
+            policy, destination, reports, self._habits[habit], seen, ranking, self._rewards
+        )
 
-    def plan(self, question: Question, *, counted: bool = True) -> Guidance:
-        """A plan that is not `counted` is for no car, and leaves no trace in the results."""
-        if (plan := self._plans.get(question)) is None:
-            plan = self.planner.plan(question, with_regret=self._with_regret)
+    def guidance(self, question: Question, *, counted: bool = True) -> Guidance:
+        """Guidance that is not `counted` is for no car, and leaves no trace in the results."""
+        if (guidance := self._answers.get(question)) is None:
+            guidance = self.planner.guidance(question, with_regret=self._with_regret)
             if counted:
-                self._plans[question] = plan
+                self._answers[question] = guidance
                 self.solutions += 1
-                if not plan.policy.follows_services:
+                if not guidance.policy.follows_services:
                     self.unserved.add(question.policy)
-                self.caveats = self.caveats or [plan.caveat] * bool(plan.caveat)
-        return plan
+                self.caveats = self.caveats or [guidance.caveat] * bool(guidance.caveat)
+        return guidance
 
     def require_solution(self, policy: str, destination: int) -> None:
         """Refuse, before the clock starts, a policy that has no finite cost even on open roads."""
         question = self.planner.on_open_roads(policy, destination)
-        if self.plan(question).stuck[self.planner.origins[destination]].any():
+        if self.guidance(question).stuck[self.planner.origins[destination]].any():
             self.planner.refuse(question)

@@ -1,7 +1,7 @@
 """Traffic news: reports of the roads, measured and published on a schedule."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +12,6 @@ import simpy
 from navsim.behaviors.base import Feed
 from navsim.control.moves import Floats
 from navsim.simulation.clock import MEASURING, PUBLISHING, Alarm, Clock, tick
-from navsim.simulation.road import Road
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -28,23 +27,34 @@ class Report:
         return self.closed == other.closed and np.array_equal(self.times, other.times)
 
 
+# Reports of one day, each with the start of the interval in which it was measured.
+Memory = list[tuple[float, Report]]
+
+
 class Newsroom:
     """At each multiple of its interval, a feed publishes the roads as they were `delay` earlier."""
 
     def __init__(
         self,
         clock: Clock,
-        roads: Sequence[Road],
+        observe: Callable[[], tuple[Report, bool]],
         feeds: Iterable[Feed],
+        recorded: Collection[Feed],
         no_news: Report,
         announce: Callable[[], None],
     ) -> None:
-        self._clock, self._roads, self._announce = clock, roads, announce
+        """`observe` gives a report, and whether it will hold until a car or an incident comes."""
+        self._clock, self._observe, self._announce = clock, observe, announce
         self._no_news = no_news
-        self.latest = dict.fromkeys(feeds, no_news)
+        self.latest = dict.fromkeys([*feeds, *recorded], no_news)
+        self.records: dict[Feed, Memory] = {feed: [] for feed in recorded}
         self._asleep: list[Alarm] = []
         for feed in self.latest:
             clock.process(self._report(feed))
+
+    @property
+    def asleep(self) -> bool:
+        return bool(self._asleep)
 
     def wake(self, *, in_time_for_this_instant: bool) -> None:
         """Something has changed on roads that were empty."""
@@ -57,16 +67,15 @@ class Newsroom:
         issue = first_issue(feed, 0.0, inclusive=True)
         while True:
             yield clock.at(measured_at(feed, issue), MEASURING)
-            times = [road.travel_time() for road in self._roads]
-            report = Report(np.array(times), frozenset(r.link for r in self._roads if r.closed))
+            report, at_rest = self._observe()
             if not report.says_the_same(last):
                 last = self._no_news if report.says_the_same(self._no_news) else report
+                if feed in self.records:
+                    self.records[feed].append((tick((issue - 1) * feed.interval), last))
                 publication = clock.at(issue * feed.interval, PUBLISHING)
                 publication.callbacks.append(partial(self._publish, feed, last))
             issue += 1
-            if all(
-                r.time == time and not r.cars for r, time in zip(self._roads, times, strict=True)
-            ):
+            if at_rest:
                 self._asleep.append(Alarm(clock, MEASURING))
                 inclusive = yield self._asleep[-1]
                 issue = max(issue, first_issue(feed, clock.now, inclusive=inclusive))

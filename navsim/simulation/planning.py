@@ -12,16 +12,18 @@ import numpy as np
 
 from navsim.behaviors.base import Advice, Feed
 from navsim.behaviors.context import Context, Knowledge
-from navsim.behaviors.horizon import auto_horizon
+from navsim.behaviors.horizon import LONGEST, auto_horizon
 from navsim.behaviors.model import Model, require_rows
 from navsim.behaviors.network import Network
 from navsim.behaviors.space import StateSpace
 from navsim.control.horizon import ARRIVAL, Horizon
 from navsim.control.loops import IllPosedError
 from navsim.control.moves import Floats, Ints
-from navsim.control.problem import Problem, Reward
+from navsim.control.problem import Problem, Reward, reward_on_moves
 from navsim.control.registry import Solver, heeds_reward, services_of
 from navsim.control.safety import Safety
+from navsim.control.selection import Selection
+from navsim.errors import InputError
 from navsim.simulation.clock import tick
 from navsim.simulation.guidance import Guidance
 from navsim.simulation.news import Report
@@ -30,6 +32,8 @@ from navsim.sources import Sources
 # Sets of parallel links, each with the quickest first, where that is not their usual order.
 Ranking = frozenset[tuple[int, ...]]
 FEWEST_MOVES = 1000
+# Some 200 MB of guidance, in which each answer also counts for a few moves.
+_MOST_MOVES_KEPT, _MOVES_OF_OVERHEAD = 1_500_000, 100
 
 
 class Question(NamedTuple):
@@ -38,6 +42,7 @@ class Question(NamedTuple):
     policy: str
     destination: int
     reports: tuple[Report, ...]  # one for each of `Planner.feeds(policy)`
+    habit: Report  # the times that the target goes by
     closed: frozenset[int] = frozenset()
     ranking: Ranking = frozenset()
     rewards: frozenset[tuple[int, float]] = frozenset()  # of incidents, by link
@@ -87,6 +92,10 @@ class Planner:
         self.warnings: list[str] = []
         self._destinations: dict[int, Destination] = {}
         self._advice: dict[_AdviceKey, Advice] = {}
+        self._lasting: dict[tuple[Question, bool], Guidance] = {}
+        self._room = _MOST_MOVES_KEPT
+        self._last_choices: dict[tuple[str, int], Ints] = {}
+        self._feeds = {policy: self._feeds_of(policy) for policy in policies}
         self._most_moves: dict[tuple[str, int], int] = {}
 
     def services_of(self, policy: str) -> Sequence[str]:
@@ -102,6 +111,9 @@ class Planner:
 
     def feeds(self, policy: str) -> list[Feed]:
         """Those that a policy's cars are steered or priced by."""
+        return self._feeds[policy]
+
+    def _feeds_of(self, policy: str) -> list[Feed]:
         return list(dict.fromkeys(filter(None, [*self.heeded_feeds(policy), self.reward_feed])))
 
     def heeded_feeds(self, policy: str) -> list[Feed]:
@@ -138,19 +150,40 @@ class Planner:
         return bool(here.any())
 
     def on_open_roads(self, policy: str, destination: int) -> Question:
-        return Question(policy, destination, (self.no_news,) * len(self.feeds(policy)))
+        return Question(
+            policy, destination, (self.no_news,) * len(self.feeds(policy)), self.no_news
+        )
 
     def keep_only(self, reports: Collection[Report]) -> None:
         """Forget the advice that rests on older news."""
         kept = {self.no_news, *reports}
         self._advice = {key: given for key, given in self._advice.items() if key.report in kept}
 
-    def plan(self, question: Question, *, with_regret: bool) -> Guidance:
+    def guidance(self, question: Question, *, with_regret: bool) -> Guidance:
+        """Questions that rest on no news come up again in other runs, and on later days."""
+        if any(report is not self.no_news for report in question.reports):
+            return self._solve(question, with_regret)
+        kept, key = self._lasting, (question, with_regret)
+        if key in kept:
+            return kept[key]
+        guidance = self._solve(question, with_regret)
+        if self._room > 0:
+            kept[key] = guidance
+            self._room -= len(guidance.links) + _MOVES_OF_OVERHEAD
+        return guidance
+
+    def _solve(self, question: Question, with_regret: bool) -> Guidance:
         space = self.destination(question.destination).space
         # From the destination every policy has a finite cost, so none is refused.
         problem, caveat = self.pose(question, space.goals[:1])
+        asker = question.policy, question.destination
+        problem.first_guess = self._last_choices.pop(asker, None)
         policy = self._solver.solve(question.policy, problem)
-        closed = np.isin(space.links, list(question.closed))
+        if isinstance(policy, Selection) and not (policy.stuck & space.can_arrive).any():
+            self._last_choices[asker] = policy.picks(0)
+        closed = np.zeros(len(space.links), bool)
+        if question.closed:
+            closed = np.isin(space.links, list(question.closed))
         safety = Safety(problem, self._solver.unsafe, self._solver.epsilon)
         return Guidance(policy, space, safety, closed, caveat, with_regret=with_regret)
 
@@ -182,7 +215,10 @@ class Planner:
             context = self._context(question, self.no_news, ARRIVAL)
             anywhere = np.unique(np.flatnonzero(destination.reachable) % len(context.space.arrived))
             behaviors = {where: self._behaviors[where] for where in self._wheres(question.policy)}
-            steps = auto_horizon(self.model, behaviors, context, anywhere, None)
+            try:
+                steps = auto_horizon(self.model, behaviors, context, anywhere, None)
+            except InputError:  # one of them never arrives
+                steps = min(len(anywhere), LONGEST)
             return self._problem(question, starts, steps), str(error)
 
     def _problem(self, question: Question, starts: Ints, horizon: Horizon) -> Problem:
@@ -191,15 +227,22 @@ class Planner:
         advice = {}
         for where in self._wheres(question.policy):
             live = self._behaviors[where].live
-            advice[where] = self._advise(
-                where, question, reports[live] if live else self.no_news, horizon
+            report = (
+                reports[live] if live else question.habit if where == "target" else self.no_news
             )
+            advice[where] = self._advise(where, question, report, horizon)
         context = replace(destination.context, horizon=horizon)
         if question == self.on_open_roads(question.policy, question.destination):
             require_rows({where: self._behaviors[where] for where in advice}, advice, context)
         space, (on_states, on_moves) = context.space, destination.reward.parts(0)
         extra = space.on_moves(self._link_rewards(question, reports))
         on_moves = extra if on_moves is None else extra + on_moves
+        if self._horizon == "auto" and horizon != ARRIVAL:  # the destination still pays but once
+            on_moves = reward_on_moves(space.moves, on_states, on_moves)
+            on_states, on_moves[space.absorbed[space.moves.tails]] = (
+                np.zeros(space.state_count),
+                0.0,
+            )
         reward = Reward([on_states] * context.steps, [on_moves] * context.steps)
         start = np.bincount(starts, minlength=space.state_count) / len(starts)
         return self.model.problem(context, destination.space, advice, reward, start)

@@ -2,9 +2,15 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from navsim.simulation.clock import Alarm, Clock, tick
+from navsim.simulation.incidents import Effect
+
+
+def time_and_headway(time: Any, capacity: Any, effect: Effect) -> tuple[Any, Any]:
+    """Of a road with this normal time and capacity, or of arrays of them."""
+    return tick(time * effect.time_factor), tick(3600 / (capacity * effect.capacity_factor))
 
 
 class _Waiting(NamedTuple):
@@ -26,18 +32,17 @@ class Road:
         self._line: list[_Waiting] = []
         self._roadside: list[_Waiting] = []
         self._blocked: tuple[Road, float] | None = None  # by which road, and since when
-        self.set_conditions()
+        self.set_conditions(Effect())
 
-    def set_conditions(
-        self, time_factor: float = 1.0, capacity_factor: float = 1.0, closed: bool = False
-    ) -> None:
-        self.time: float = tick(self._normal_time * time_factor)
-        self.headway: float = tick(3600 / (self._normal_capacity * capacity_factor))
-        self.closed = closed
+    def set_conditions(self, effect: Effect) -> None:
+        self.time: float
+        self.headway: float
+        self.time, self.headway = time_and_headway(self._normal_time, self._normal_capacity, effect)
+        self.closed = effect.closed
         self._last_exit = -math.inf  # of the last car, were nothing but this road in its way
         for _, ready in self._cars:
             self._last_exit = max(ready, self._last_exit + self.headway)
-        if closed:
+        if effect.closed:
             for waiting in [*self._line, *self._roadside]:
                 self._answer(waiting, admitted=False)
 

@@ -5,20 +5,23 @@ from array import array
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from navsim.control.moves import Floats
 from navsim.control.sampling import car_streams
 from navsim.memory import collector_paused
-from navsim.simulation.clock import FIRST_CAR, STOP, Alarm, Clock
+from navsim.simulation.clock import FIRST_CAR, STOP, Alarm
 from navsim.simulation.fleet import DECISION_COLUMNS, Log, Outcome, Scenario, Status, Trips
 from navsim.simulation.guidance import Guidance
-from navsim.simulation.incidents import Conditions
-from navsim.simulation.navigation import Navigator
-from navsim.simulation.news import Newsroom, Process
+from navsim.simulation.incidents import Effect
+from navsim.simulation.news import Process
 from navsim.simulation.planning import FEWEST_MOVES, Question
 from navsim.simulation.road import Road
 from navsim.simulation.rule import draws
+from navsim.simulation.run import Run
 
 
 @dataclass(slots=True, eq=False)
@@ -27,6 +30,7 @@ class Car:
 
     number: int
     follows: str
+    habit: int
     destination: int
     node: int  # where it is, or the end of the road that it is on
     state: int  # the node, with the turns that are open to it there
@@ -44,46 +48,29 @@ class Car:
     made_do: bool = False
 
 
-class Traffic:
-    """The clock, roads, cars, incidents and news of one run."""
+class Traffic(Run):
+    """The model in its plain form, and the home of users' own processes."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        follows: Sequence[str],
-        policies: Collection[str],
-        *,
-        logging: bool,
+        self, scenario: Scenario, follows: NDArray[Any], policies: Collection[str], *, logging: bool
     ) -> None:
-        """`policies` are those that the cars follow, and any that are added may."""
-        self.scenario, self._logging, self.trips = scenario, logging, scenario.trips
-        self.clock, planner = Clock(), scenario.planner
-        roadmap = planner.network.roadmap
+        super().__init__(scenario, policies, logging=logging)
+        self.trips, roadmap = scenario.trips, self.navigator.roadmap
         self._heads = roadmap.heads.tolist()
         columns = np.column_stack([roadmap.time, scenario.capacity, scenario.storage]).tolist()
         self.roads = [Road(self.clock, link, *row) for link, row in enumerate(columns)]
-        self.navigator = Navigator(planner, policies, with_regret=logging)
-        self.conditions = Conditions(self.clock, roadmap, self.roads, self._on_incident)
-        self._news = Newsroom(
-            self.clock, self.roads, self.navigator.feeds, planner.no_news, self._on_news
-        )
         self.on_arrival: list[Callable[[Car], None]] = []
         self._streams = car_streams(scenario.seed, range(len(follows)))
         self._parked: dict[Car, Alarm] = {}
-        self._gridlocks: list[tuple[float, list[int]]] = []
         self._log, self._decisions = array("d"), array("d")
 
-        ends = zip(
-            follows, self.trips.destination.tolist(), self.trips.origin.tolist(), strict=True
-        )
-        self.cars = [Car(number, *trip, trip[-1], trip[-1]) for number, trip in enumerate(ends)]
+        by_car = (follows, self.trips.habit, self.trips.destination, *[self.trips.origin] * 3)
+        trips = zip(*(column.tolist() for column in by_car), strict=True)
+        self.cars = [Car(number, *trip) for number, trip in enumerate(trips)]
         for number in np.flatnonzero(~self.trips.possible):
             self.cars[number].status = Status.NO_ROUTE
         leaving = [car for car in self.cars if car.status != Status.NO_ROUTE]
-        for policy, destination in sorted({(car.follows, car.destination) for car in leaving}):
-            self.navigator.require_solution(policy, destination)
-        for incident in scenario.incidents:
-            self.conditions.add(incident)
+        self._require_solutions((car.follows, car.destination) for car in leaving)
         self.clock.process(self._depart(leaving))
 
     @collector_paused()
@@ -109,29 +96,29 @@ class Traffic:
     def _drive(self, car: Car, uniforms: Iterator[tuple[float, float]]) -> Process:
         turn = FIRST_CAR + car.number
         while car.node != car.destination and self._may_go_on(car):
-            plan = self.navigator.plan(self._look(car))
-            if plan.waits[car.state]:
-                car.held_back |= bool(plan.stuck[car.state])
+            guidance = self.navigator.guidance(self._question(car))
+            if guidance.waits[car.state]:
+                car.held_back |= bool(guidance.stuck[car.state])
                 self._leave_road(car)
                 self._parked[car] = Alarm(self.clock, turn)
                 yield self._parked[car]
                 continue
 
-            service, move = plan.rule.draw(car.state, *next(uniforms))
+            service, move = guidance.rule.draw(car.state, *next(uniforms))
             car.decisions += 1
-            ahead = self.roads[plan.links[move]]
+            ahead = self.roads[guidance.links[move]]
             if full := ahead.full:
                 admitted = ahead.wait_for_room(turn, car.road)
                 if car.road and (ring := car.road.release_gridlock()):
-                    self._gridlocks.append((self.clock.now, [road.link for road in ring]))
+                    self.gridlocks.append((self.clock.now, [road.link for road in ring]))
                 if not (yield admitted):
                     continue
 
             self._leave_road(car)
-            self._record(car, plan, service, move)
+            self._record(car, guidance, service, move)
             car.road, car.came_from = ahead, car.node
-            car.node, car.state = self._heads[ahead.link], plan.heads[move]
-            self._news.wake(in_time_for_this_instant=False)
+            car.node, car.state = self._heads[ahead.link], guidance.heads[move]
+            self.news.wake(in_time_for_this_instant=False)
             yield ahead.enter(turn, promised=full)
 
         self._end_trip(car)
@@ -145,10 +132,10 @@ class Traffic:
 
     def add_car(self, follows: str, origin: int, destination: int) -> int:
         """A car leaves now, in its turn. Return its number."""
-        car = Car(len(self.cars), follows, destination, origin, origin, origin)
+        car = Car(len(self.cars), follows, 0, destination, origin, origin, origin)
         self._require_way(car, destination)
         self.cars.append(car)
-        trip = (self.clock.now, origin, destination, True)
+        trip = (self.clock.now, origin, destination, True, 0)
         self.trips = Trips(*map(np.append, self.trips, trip))
         stream = car_streams(self.scenario.seed, range(car.number, car.number + 1))
         self._streams = np.append(self._streams, stream)
@@ -176,78 +163,65 @@ class Traffic:
         most_moves = self.scenario.planner.most_moves
         return car.moves < FEWEST_MOVES or car.moves < most_moves(car.follows, car.destination)
 
-    def _look(self, car: Car) -> Question:
-        """The car sees which roads out of its junction are closed, and which are quickest."""
-        if car.seen or self.conditions.closed:
-            car.seen = (car.seen & self.conditions.closed) | self.conditions.closed_from(car.node)
-        quickest = [
-            tuple(sorted(links, key=lambda i: (self.roads[i].full, self.roads[i].travel_time())))
-            for links in self.navigator.parallel.get(car.node, ())
-        ]
-        return self.navigator.question(car.follows, car.destination, car.node, car.seen, quickest)
+    def _question(self, car: Car) -> Question:
+        question, car.seen = self._look(car.follows, car.habit, car.destination, car.node, car.seen)
+        return question
 
     def _leave_road(self, car: Car) -> None:
         if car.road is not None:
             car.road.leave()
             car.road, self._log[car.row + len(Log._fields) - 1] = None, self.clock.now
 
-    def _record(self, car: Car, plan: Guidance, service: int, move: int) -> None:
+    def _record(self, car: Car, guidance: Guidance, service: int, move: int) -> None:
         state, car.row = car.state, len(self._log)
-        self._log.extend((car.number, plan.links[move], service, self.clock.now, math.nan))
+        self._log.extend((car.number, guidance.links[move], service, self.clock.now, math.nan))
         car.moves += 1
-        car.cost += plan.cost[move]
-        if plan.stuck[state]:
+        car.cost += guidance.cost[move]
+        if guidance.stuck[state]:
             car.made_do = True
-        if self._logging:
-            prices = (plan.kl[state], plan.reward[move], plan.cost[move], plan.regret[state])
+        if self.logging:
+            prices = (
+                guidance.kl[state],
+                guidance.reward[move],
+                guidance.cost[move],
+                guidance.regret[state],
+            )
             self._decisions.extend(prices)
 
-    def _on_incident(self) -> None:
-        self.navigator.learn_rewards(self.conditions.rewards)
-        self._news.wake(in_time_for_this_instant=True)
-        self._wake_parked_cars()
+    def _set_road(self, link: int, effect: Effect) -> None:
+        self.roads[link].set_conditions(effect)
 
-    def _on_news(self) -> None:
-        self.navigator.hear(self._news.latest)
-        self._wake_parked_cars()
+    def _travel_times(self) -> tuple[Floats, bool]:
+        times = [road.travel_time() for road in self.roads]
+        clear = (
+            road.time == time and not road.cars
+            for road, time in zip(self.roads, times, strict=True)
+        )
+        return np.array(times), all(clear)
 
-    def _wake_parked_cars(self) -> None:
+    def _rank(self, link: int) -> tuple[bool, float]:
+        return self.roads[link].full, self.roads[link].travel_time()
+
+    def _on_change(self) -> None:
         for alarm in self._parked.values():
             alarm.set(self.clock.now)
         self._parked.clear()
 
-    def status(self, car: Car) -> Status:
-        """A parked car is stranded if it would still wait once all that will reopen has."""
-        if car not in self._parked:
-            return car.status
-        if self.clock.peek() == math.inf:
-            return Status.STRANDED
-        question = self._look(car)
-        lasting = question.closed & self.conditions.schedule.closed_for_good(self.clock.now)
-        plan = self.navigator.plan(question._replace(closed=lasting), counted=False)
-        return Status.STRANDED if plan.waits[car.state] else Status.UNFINISHED
-
     def outcome(self) -> Outcome:
-        """So far, if the run has not ended."""
         cars, rows = self.cars, np.array(self._log).reshape(-1, len(Log._fields)).T
-        log = Log(*rows[:3].astype(int), *rows[3:].copy())
-        status = np.array([self.status(car) for car in cars], int)
-        stopped = (
-            self.clock.now if self.clock.peek() <= self.scenario.until else self.scenario.until
-        )
-        return Outcome(
-            self.trips._replace(destination=np.array([car.destination for car in cars])),
-            np.array([car.follows for car in cars], object),
-            log,
-            np.array(self._decisions).reshape(-1, len(DECISION_COLUMNS)),
+        status = np.array([car.status for car in cars], int)
+        for car in self._parked:
+            question, _ = self._look(car.follows, car.habit, car.destination, car.node, car.seen)
+            status[car.number] = self._waiting_status(question, car.state)
+        return self._outcome(
+            Log(*rows[:3].astype(int), *rows[3:].copy()),
             status,
-            np.array([car.end for car in cars]),
-            np.array([car.cost for car in cars]),
-            np.array([car.held_back for car in cars]),
-            np.array([car.made_do for car in cars]),
-            list(self._gridlocks),
-            self.navigator.unserved,
-            self.navigator.solutions,
-            self.navigator.caveats,
-            stopped if Status.UNFINISHED in status else float(np.nanmax(log.left, initial=0.0)),
+            ended=self.clock.peek() > self.scenario.until,
+            trips=self.trips._replace(destination=np.array([car.destination for car in cars])),
+            follows=np.array([car.follows for car in cars], object),
+            decisions=np.array(self._decisions).reshape(-1, len(DECISION_COLUMNS)),
+            ends=np.array([car.end for car in cars]),
+            costs=np.array([car.cost for car in cars]),
+            held_back=np.array([car.held_back for car in cars]),
+            made_do=np.array([car.made_do for car in cars]),
         )

@@ -82,14 +82,29 @@ def test_both_samplers_drive_the_same_cars_and_agree_with_the_exact_values(rewar
         assert (abs(rows[name] - rows[f"mc_{name}"]) <= width).all(), name
 
 
-def test_routes_are_counted_across_chunks_of_different_lengths():
-    study = {"cars": 400, "policies": ["target"], "sampler": "batch", "routes": 3}
-    whole, parts = (
-        navsim.run(grid_trip(trip=ARRIVAL | {"most_moves": most}, study=study)).routes
-        for most in (1000, 50_000)
-    )
-    both = whole.merge(parts, on="route").query("route != '(all others)'")
-    assert len(both) and both.cars_x.equals(both.cars_y)
+def test_routes_do_not_depend_on_the_limit_or_on_chunks(monkeypatch):
+    study = {"cars": 400, "policies": ["target"], "sampler": "batch"}
+    whole = navsim.run(grid_trip(trip=ARRIVAL, study=study)).routes
+    monkeypatch.setattr("navsim.studies.trip.point._MOVES_PER_CHUNK", 10_000)
+    parts = navsim.run(grid_trip(trip=ARRIVAL | {"most_moves": 10**12}, study=study)).routes
+    assert_frame_equal(whole, parts)
+
+
+def test_a_trap_too_rare_to_show_is_warned_of(tmp_path):
+    graph = town(("A", "B", 1), ("B", "C", 1), ("C", "B", 1), ("C", "D", 9), ("A", "D", 5))
+    (tmp_path / "t.csv").write_text("from,to,probability\nA,B,1e-20\nA,D,1\nB,C,1\nC,B,1\n")
+    services = [{"kind": "table", "file": tmp_path / "t.csv"}]
+    experiment = trip(trip=ARRIVAL, services=services, study={"policies": ["only:*"]})
+    results = navsim.run(experiment, graph=graph)
+    assert results.summary.loc[0, ["cost", "arrival"]].tolist() == [math.inf, 1]
+    assert "only:1 can be caught" in results.warnings[0]
+
+
+@pytest.mark.parametrize("horizon", [60, "arrival"])
+def test_a_start_at_the_destination_collects_nothing(horizon):
+    experiment = trip(reward={"once": {"D": 2.0}}, study={"cars": 0, "policies": ["target"]})
+    experiment["trip"] = {"origins": {"A": 0.5, "D": 0.5}, "destination": "D", "horizon": horizon}
+    assert navsim.run(experiment, graph=diamond()).summary.cost[0] == approx(-1)
 
 
 def test_once_agrees_with_the_enumeration_of_trips():

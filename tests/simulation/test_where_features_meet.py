@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -265,6 +266,50 @@ def test_a_loop_that_pays_for_a_while_is_named(run):
     assert "the loop 'A' > 'B' > 'A' pays for itself" in " ".join(results.warnings)
     with pytest.raises(navsim.InputError, match="pays for itself"):
         run(graph, rows, policies=["oracle"], fleet={"horizon": "arrival"}, **parts)
+
+
+def test_a_paying_loop_that_no_car_takes_changes_nothing(run):
+    graph = wide("AD30 AB10 BD10 AZ500 ZY1 YZ1 ZD500")
+    circles = {
+        "kind": "table",
+        "file": pd.DataFrame({"from": [*"ZY"], "to": [*"YZ"], "probability": 1}),
+    }
+    services = [SHORTEST, SHORTEST | {"avoid": {"links": [["A", "B"]]}}]
+    loop = [{"from": "Z", "to": "Y", "both_ways": True, "reward": 3.0, "start": 5}]
+    for more in ([], [circles | {"fallback": SHORTEST}]):
+        parts = {"target": NOISY, "services": services + more, "reward": {"nodes": {"D": 5.0}}}
+        results = run(graph, ("A", "D", 2, 0, 20), incidents=loop, **parts)
+        assert list(results.cars.travel_time) == [20, 20]
+        assert results.cars.cost[0] == approx(results.cars.cost[1])
+
+
+def test_a_jammed_parallel_link_ahead_is_no_policy_s_regret(run):
+    graph = wide("AB10 BD12 AC10 CD30")
+    graph.add_edge("B", "D", time=10, name="x")
+    parts = {"target": NOISY, "services": [NOISY], "policies": ["select", "only:*"]}
+    parts["incidents"] = [{"where": {"name": "x"}, "time_factor": 20}]
+    results = run(graph, ONE_CAR, reward={"live": {"per_second": -1.0}}, **parts)
+    assert list(results.summary.decision_regret) == approx([0, 0])
+
+
+@pytest.mark.parametrize("target", [{"kind": "logit", "scale": 10.0}, SHORTEST | {"noise": 0.9}])
+def test_the_ranking_of_parallel_links_changes_no_route(run, target):
+    graph = town(
+        *((a, b, 10, {"toll": 1}) for a, b in ("AB", "BD", "AC", "CD")), ("A", "B", 11, {"toll": 2})
+    )
+    parts = {
+        "target": target,
+        "services": [SHORTEST | {"weight": "toll"}],
+        "policies": ["target", "only:*"],
+    }
+    slow = [{"where": {"toll": 1, "links": [["A", "B"]]}, "time_factor": 2}]
+    plain, slowed = (run(graph, ("A", "D", 50, 0, 5000), incidents=i, **parts) for i in ([], slow))
+    assert plain.steps["to"].equals(slowed.steps["to"])
+
+
+def test_an_interval_that_is_cut_short_has_its_true_flow(run):
+    table = run(wide("AD10"), ("A", "D", 3600, 0, 3600), fleet={"until": 330.5}).link_intervals
+    assert table.flow.iloc[-1] == approx(31 / 30.5 * 3600)
 
 
 def test_too_fine_an_interval_is_refused(run):

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,14 @@ from navsim.plans.study import Point, Study
 from navsim.results.rows import PointResult, Rows
 from navsim.roads.legal import LegalMoves
 from navsim.roads.roadmap import RoadMap
+from navsim.simulation.batch import BatchTraffic
 from navsim.simulation.clock import tick
 from navsim.simulation.departures import assign, departures
 from navsim.simulation.fleet import Outcome, Scenario, Trips
 from navsim.simulation.planning import Planner
-from navsim.studies.fleet.tables import Extras, FleetTables
+from navsim.simulation.traffic import Traffic
+from navsim.studies.fleet.days import settle
+from navsim.studies.fleet.tables import Finished, FleetTables
 
 _WEEK = 7 * 24 * 3600.0
 _DEPARTURES, _RANKS = 1, 2  # tell these streams from the study's others
@@ -32,38 +37,64 @@ class FleetPoint:
         self.study, self.point = study, point
         self._variant = variant = study.variants[point.combination]
         assert variant.experiment.fleet is not None
-        self._settings = fleet = variant.experiment.fleet
+        self._settings = variant.experiment.fleet
         self._notes: list[str] = []
         self._warnings: list[str] = []
         self._trips = self._make_trips(variant.network.legal)
         self.connected, self.runs = self._who_follows_what(len(self._trips.depart))
-        self._roads = _capacity_and_storage(variant.network.roadmap, fleet, self._notes)
-        self._shared_planner = self._planner()
-        self.logging = variant.experiment.study.logs(point.number)
+        self._days: dict[str, Any] = {}
+        self._scenario = self._make_scenario()
+        self.logging = variant.experiment.logs(point.number)
         own = variant.experiment.processes.items()
         self.processes = {f"processes.{name}": p.load(name, study.sources) for name, p in own}
 
+    def policies_in(self, run: str) -> list[str]:
+        """Those that a car in this run may follow."""
+        return sorted({*self.runs[run], "target", run} - {MIXED})
+
     def scenario(self) -> Scenario:
         # A user's process may add destinations, which must not reach another policy's run.
-        planner = self._planner() if self.processes else self._shared_planner
-        fleet, trips, incidents = self._settings, self._trips, self._variant.experiment.incidents
-        until = tick(fleet.until or float(trips.depart[-1]) + _WEEK)
-        seed = self.study.seed(self.point)
-        return Scenario(planner, *self._roads, incidents, trips, seed, fleet.most_moves, until)
+        return (
+            replace(self._scenario, planner=self._planner()) if self.processes else self._scenario
+        )
 
-    def result(self, runs: Iterable[tuple[str, Outcome, Extras]]) -> PointResult:
+    def drive(self, scenario: Scenario, follows: NDArray[Any], *, logging: bool) -> Outcome:
+        """A whole run that no process joins, on the engine that the study names."""
+        engine = BatchTraffic if self._variant.experiment.study.sampler == "batch" else Traffic
+        run = engine(scenario, follows, sorted(set(follows)), logging=logging)
+        run.run()
+        return run.outcome()
+
+    def _make_scenario(self) -> Scenario:
+        fleet, trips, incidents = self._settings, self._trips, self._variant.experiment.incidents
+        roads = _capacity_and_storage(self._variant.network.roadmap, fleet, self._notes)
+        limits = (fleet.most_moves, tick(fleet.until or float(trips.depart[-1]) + _WEEK))
+        seed = self.study.seed(self.point)
+        scenario = Scenario(self._planner(), *roads, incidents, trips, seed, *limits, {})
+        if fleet.days:
+            by_habit = np.full(len(trips.depart), "target", object)
+            drive = partial(self.drive, follows=by_habit, logging=False)
+            scenario, self._days = settle(
+                scenario, drive, fleet.days, fleet.learners, fleet.interval
+            )
+        return scenario
+
+    def result(self, runs: Iterable[tuple[str, Finished]]) -> PointResult:
         """The tables of these runs, each under its policy."""
         experiment, rows = self._variant.experiment, Rows(point=self.point.number)
         notes, warnings, clock = list(self._notes), list(self._warnings), 0.0
-        tables = FleetTables(self._shared_planner, self._settings, warnings)
+        tables = FleetTables(self._scenario.planner, self._settings, warnings)
         tables.add_incidents(rows, experiment.incidents)
-        for policy, outcome, extras in runs:
+        if self._days:
+            rows.add("days", self._days)
+        for policy, finished in runs:
+            outcome, planner = finished.outcome, finished.scenario.planner
             added = outcome.follows[len(self.connected) :]
             connected = np.append(self.connected, added == policy)
             kept = {"details": experiment.study.details, "logged": self.logging}
-            tables.add_run(rows.keyed(policy=policy), policy, connected, outcome, extras, **kept)
-            notes += extras.notes
-            warnings += extras.warnings
+            tables.add_run(rows.keyed(policy=policy), policy, connected, finished, **kept)
+            notes += planner.notes
+            warnings += planner.warnings
             clock = max(clock, outcome.clock)
         first = self._trips.depart[0]
         warnings += [
@@ -99,7 +130,7 @@ class FleetPoint:
             )
         if local := int((origin == destination).sum()):
             self._notes.append(f"{local:,} cars start at their destination, and arrive in 0 s.")
-        return Trips(depart, origin, destination, possible)
+        return Trips(depart, origin, destination, possible, np.zeros(len(rows), int))
 
     def _who_follows_what(self, count: int) -> tuple[Bools, dict[str, NDArray[Any]]]:
         """Which cars are connected, and for each run the policy of each car."""
@@ -155,7 +186,7 @@ def _capacity_and_storage(
         )
         capacity = np.where(np.isnan(capacity), lanes * fleet.lane_capacity, capacity)
     if not fleet.storage:
-        return capacity, np.full(len(capacity), np.inf)
+        return capacity * fleet.capacity_scale, np.full(len(capacity), np.inf)
     storage = roadmap.numbers("storage")
     storage = np.where(np.isnan(storage), roadmap.length * lanes / fleet.car_length, storage)
     if (bad := np.flatnonzero(~(storage >= 0))).size:
@@ -163,4 +194,7 @@ def _capacity_and_storage(
             f"fleet.storage: the link from {roadmap.link_name(bad[0])} has no length, nor a "
             "storage of 0 or more. Give the links one, or set storage = false."
         )
-    return capacity, np.maximum(np.floor(storage + 1e-9), 1)
+    storage = np.floor(storage * fleet.capacity_scale + 1e-9)
+    if fleet.capacity_scale < 1 and (small := int((storage < 1).sum())):
+        notes.append(f"{small:,} links would hold no car at fleet.capacity_scale, and hold one.")
+    return capacity * fleet.capacity_scale, np.maximum(storage, 1)

@@ -4,6 +4,7 @@ import inspect
 import math
 import os
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
@@ -13,19 +14,18 @@ import simpy
 
 from navsim.control.problem import name_array
 from navsim.errors import InputError, suggest
-from navsim.plans.experiment import MIXED
 from navsim.plans.opening import Given, open_experiment
 from navsim.plans.study import Study
 from navsim.results.names import OWN
 from navsim.results.results import Results
 from navsim.results.rows import texts
-from navsim.simulation.fleet import Outcome, Status
+from navsim.simulation.fleet import Status
 from navsim.simulation.incidents import Incident
 from navsim.simulation.news import Process
 from navsim.simulation.traffic import Car, Traffic
 from navsim.studies.assemble import assemble
 from navsim.studies.fleet.point import FleetPoint
-from navsim.studies.fleet.tables import STATUS_NAMES, Extras
+from navsim.studies.fleet.tables import STATUS_NAMES, Finished
 from navsim.usercode import blaming
 
 
@@ -74,9 +74,10 @@ class Simulation:
         scenario = fleet.scenario()
         self._roadmap = scenario.planner.network.roadmap
         self._nodes = name_array(self._roadmap.nodes)
-        self._may_follow = sorted({*fleet.runs[policy], "target", policy} - {MIXED})
-        follows = fleet.runs[policy].tolist()
-        self._traffic = Traffic(scenario, follows, self._may_follow, logging=fleet.logging)
+        self._may_follow = fleet.policies_in(policy)
+        self._traffic = Traffic(
+            scenario, fleet.runs[policy], self._may_follow, logging=fleet.logging
+        )
         self._measures: dict[str, float] = {}
         self._changes: list[tuple[float, str]] = []
         self.env: simpy.Environment = self._traffic.clock
@@ -197,15 +198,15 @@ class Simulation:
     def _note(self, change: str) -> None:
         self._changes.append((self.now, change))
 
-    def outcome(self) -> tuple[Outcome, Extras]:
-        planner = self._traffic.scenario.planner
-        extras = Extras(dict(self._measures), list(self._changes), planner.notes, planner.warnings)
-        return self._traffic.outcome(), extras
+    def so_far(self) -> Finished:
+        traffic = self._traffic
+        scenario = replace(traffic.scenario, incidents=traffic.conditions.schedule.incidents)
+        return Finished(scenario, traffic.outcome(), dict(self._measures), list(self._changes))
 
     def results(self) -> Results:
         """The tables so far, as `navsim.run` gives them. Cars that are under way are unfinished."""
         fleet = self._fleet
-        result = fleet.result([(self.policy, *self.outcome())])
+        result = fleet.result([(self.policy, self.so_far())])
         if self._changes and not fleet.processes:
             result.notes.append(
                 "A script changed this run as it went, so run.json alone does not repeat it. The "

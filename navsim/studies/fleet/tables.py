@@ -1,7 +1,7 @@
 """The tables of a fleet experiment."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.problem import name_array
 from navsim.memory import require_memory
 from navsim.plans.experiment import FleetSettings
-from navsim.results.names import BY_GROUP
+from navsim.results.names import BY_GROUP, REGRET_BY_GROUP
 from navsim.results.rows import Rows, texts
-from navsim.simulation.fleet import DECISION_COLUMNS, Outcome, Status
+from navsim.simulation.fleet import DECISION_COLUMNS, Outcome, Scenario, Status
+from navsim.simulation.hindsight import time_regrets
 from navsim.simulation.incidents import Incident
 from navsim.simulation.planning import Planner
 
@@ -23,13 +24,13 @@ _EFFECTS = ("closed", "capacity_factor", "time_factor", "reward")
 _DECIMALS = 8
 
 
-class Extras(NamedTuple):
-    """What a run gave beside its traffic."""
+class Finished(NamedTuple):
+    """One run, and what users' processes did in it."""
 
-    measures: dict[str, float]  # that users' processes recorded
-    changes: list[tuple[float, str]]  # that they made, and when
-    notes: list[str]
-    warnings: list[str]
+    scenario: Scenario  # with every incident that there was
+    outcome: Outcome
+    measures: Mapping[str, float] = {}
+    changes: Sequence[tuple[float, str]] = ()
 
 
 class FleetTables:
@@ -43,7 +44,7 @@ class FleetTables:
 
     def _links(self, links: Ints) -> dict[str, Any]:
         tails, heads = self._roadmap.tails[links], self._roadmap.heads[links]
-        return {"link": links, "from": self._nodes[tails], "to": self._nodes[heads]}
+        return {"link": links.astype(int), "from": self._nodes[tails], "to": self._nodes[heads]}
 
     def add_incidents(self, rows: Rows, incidents: Sequence[Incident]) -> None:
         for number, incident in enumerate(incidents, start=1):
@@ -63,18 +64,21 @@ class FleetTables:
         rows: Rows,
         policy: str,
         connected: Bools,
-        outcome: Outcome,
-        extras: Extras,
+        run: Finished,
         *,
         details: bool,
         logged: bool,
     ) -> None:
-        log, follows = outcome.log, outcome.follows
+        outcome, log, follows = run.outcome, run.outcome.log, run.outcome.follows
         cars = self._cars(follows, connected, outcome)
+        summary = self._summary(cars, outcome)
+        if details:
+            cars["time_regret"] = time_regrets(run.scenario, outcome)
+            summary |= self._regrets(cars)
         rows.add("cars", cars)
-        rows.add("summary", self._summary(cars, outcome) | extras.measures)
-        if extras.changes:
-            times, changes = zip(*extras.changes, strict=True)
+        rows.add("summary", summary | dict(run.measures))
+        if run.changes:
+            times, changes = zip(*run.changes, strict=True)
             rows.add("changes", {"time": np.array(times), "change": texts(changes)})
         self._warn(policy, outcome)
         rings = texts(
@@ -99,14 +103,14 @@ class FleetTables:
             )
         if logged:
             links = self._links(log.link)
-            columns = {"car": log.car, "step": log.steps() + 1, "time": log.time}
+            columns = {"car": log.car.astype(int), "step": log.steps() + 1, "time": log.time}
             columns |= {
                 "from": links["from"],
                 "to": links["to"],
                 "service": services[group[log.car], log.service],
             }
             columns |= dict(zip(DECISION_COLUMNS, outcome.decisions.T, strict=True))
-            columns |= {"duration": log.left - log.time, "link": log.link}
+            columns |= {"duration": log.left - log.time, "link": links["link"]}
             order = np.argsort(log.car, kind="stable")
             rows.add("steps", {name: values[order] for name, values in columns.items()})
 
@@ -145,7 +149,9 @@ class FleetTables:
         """Whether each car has been at some junction twice."""
         origin, log, n = outcome.trips.origin, outcome.log, len(self._nodes)
         cars = np.arange(len(origin))
-        visits = np.sort(np.append(cars * n + origin, log.car * n + self._roadmap.heads[log.link]))
+        visits = np.sort(
+            np.append(cars * n + origin, log.car * np.int64(n) + self._roadmap.heads[log.link])
+        )
         return np.isin(cars, visits[1:][np.diff(visits) == 0] // n)
 
     def _summary(self, cars: dict[str, Any], outcome: Outcome) -> dict[str, Any]:
@@ -176,6 +182,14 @@ class FleetTables:
             "clock": outcome.clock,
             **{BY_GROUP + g: _mean(times[arrived & (cars["follows"] == g)]) for g in groups},
         }
+
+    def _regrets(self, cars: dict[str, Any]) -> dict[str, float]:
+        groups = {"time_regret": True, "connected_regret": cars["connected"]}
+        groups["others_regret"] = ~cars["connected"]
+        for policy in sorted(set(cars["follows"])) if self._mixed else []:
+            groups[REGRET_BY_GROUP + policy] = cars["follows"] == policy
+        regrets, known = cars["time_regret"], ~np.isnan(cars["time_regret"])
+        return {name: _mean(regrets[known & members]) for name, members in groups.items()}
 
     def _warn(self, policy: str, outcome: Outcome) -> None:
         self._warnings += [
@@ -236,10 +250,14 @@ class FleetTables:
                 counts.cumsum(1) - counts
             )
 
+        widths = np.full(shape[1], width)
+        if Status.UNFINISHED in outcome.status:  # the clock stopped within the last interval
+            widths = np.minimum(width, outcome.clock - (first + np.arange(shape[1])) * width)
+            widths[widths <= 0] = width
         ready = np.minimum(log.time + self._roadmap.time[log.link], left)
         late = (left - ready).round(_DECIMALS) > 0
         queue = (
-            ((seconds_after(ready, late) - seconds_after(left, late)) / width)
+            ((seconds_after(ready, late) - seconds_after(left, late)) / widths)
             .round(_DECIMALS)
             .clip(min=0)
         )
@@ -252,7 +270,7 @@ class FleetTables:
             "time": (first + column) * width,
             "entered": entered[row, column],
             "left": leavers[row, column].astype(int),
-            "flow": leavers[row, column] * 3600 / width,
+            "flow": leavers[row, column] * 3600 / widths[column],
             "queue": queue[row, column] + 0.0,
             "travel_time": travel_time[row, column],
         }

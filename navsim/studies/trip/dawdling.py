@@ -7,6 +7,7 @@ import numpy as np
 from navsim.behaviors.context import Context
 from navsim.control.loops import Loops
 from navsim.control.oracle import Oracle
+from navsim.control.policy import Policy
 from navsim.control.problem import Problem
 from navsim.results.overview import LOW_ARRIVAL
 
@@ -14,6 +15,7 @@ from navsim.results.overview import LOW_ARRIVAL
 def tell_of_low_arrival(
     context: Context,
     problem: Problem,
+    policies: Mapping[str, Policy],
     arrivals: Mapping[str, float],
     *,
     automatic: bool,
@@ -24,9 +26,9 @@ def tell_of_low_arrival(
     if problem.until_arrival:
         context.warnings.extend(
             f"{name} can be caught in a loop or a dead end, and may never arrive, so its cost and "
-            "regret are infinite. link_use shows where, and arrival how often it gets through."
-            for name, chance in arrivals.items()
-            if chance < 1
+            "regret are infinite. link_use shows where. The chance may be tiny."
+            for name, policy in policies.items()
+            if policy.may_never_arrive
         )
         return
     if not (space.absorb or automatic):

@@ -90,7 +90,7 @@ class TripPoint:
         self.context, self.problem, self.space = context, problem, context.space
         self.visits = {f"visit:{n}": self.space.roadmap.node(n, "") for n in self.settings.visits}
         self.rows, self.tables = Rows(point=point.number), TripTables(self.space, problem)
-        self.logged = self.settings.logs(point.number)
+        self.logged = self.experiment.logs(point.number)
         self.learners = {
             name: Learning(
                 Drivers(
@@ -135,6 +135,7 @@ class TripPoint:
         tell_of_low_arrival(
             context,
             self.problem,
+            solved,
             {name: expected.measures.get("arrival", 1.0) for name, expected in exact.items()},
             automatic=trip.horizon == "auto",
             by_step=bool(model.by_step(self.space.roadmap, context.sources)),
@@ -163,8 +164,10 @@ class TripPoint:
         differences: dict[tuple[str, str], Mean] = defaultdict(Mean)
         chunk = max(_MOVES_PER_CHUNK // self.problem.steps, 1000)
         if self.problem.until_arrival:
-            # Few trips come near the limit.
-            chunk = max(5 * _MOVES_PER_CHUNK // self.problem.most_moves, 1)
+            # A chunk is as long as its longest trip, which may be some ten times the mean.
+            longest = 10 * max(float(policy.visits.sum()) for policy in self.policies.values())
+            longest = min(max(longest, 1000), self.problem.most_moves)
+            chunk = max(int(5 * _MOVES_PER_CHUNK / longest), 1)
         for first in range(0, self.cars, chunk):
             cars = range(first, min(first + chunk, self.cars))
             streams, reference = car_streams(self.study.seed(self.point), cars), None

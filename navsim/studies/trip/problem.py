@@ -58,6 +58,8 @@ def set_up(study: Study, point: Point) -> tuple[Context, Problem]:
             "Give the same for all steps, or set horizon to a number."
         )
     horizon = settings.horizon
+    if settings.most_moves and horizon != ARRIVAL:
+        context.notes.append('trip.most_moves has no effect, unless horizon = "arrival".')
     if horizon == "auto":
         horizon = auto_horizon(model, model.behaviors(), context, origins, chances)
     context = replace(context, horizon=horizon)

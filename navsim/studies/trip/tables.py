@@ -158,7 +158,7 @@ class TripTables:
         }
         rows.add(
             "service_by_step",
-            columns | {"mc_share": _per_car(tally.service_by_step[k, service], tally)},
+            columns | {"mc_share": _per_car(tally.services_in(len(shares)).ravel(), tally)},
         )
         uses, counts = (
             np.column_stack([self._problem.by_name(column) for column in by_state.T])
