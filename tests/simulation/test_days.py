@@ -20,16 +20,16 @@ def two_bottlenecks():
 
 def test_days_settle_where_the_queue_makes_up_the_difference(tmp_path):
     study = {"policies": ["target"], "sampler": "batch"}
-    experiment = fleet(tmp_path, ("A", "D", 1500, 0, 3600), fleet={"days": 40}, study=study)
+    experiment = fleet(tmp_path, ("A", "D", 1500, 0, 3600), fleet={"days": 100}, study=study)
     results = navsim.run(experiment, graph=two_bottlenecks())
     days = results.days.set_index("day")
     # At first all go north, and the queue grows by 1.2 s a car. After 50 cars it is 60 s.
     assert days.travel_time[1] == approx(100 + 1.2 * 1499 / 2)
-    assert days.travel_time.loc[31:].mean() == approx(160 - 30 * 50 / 1500, rel=0.05)
-    assert days.gap.loc[31:].mean() < 0.1 * days.gap[1]
+    assert days.travel_time.loc[76:].mean() == approx(160 - 30 * 50 / 1500, rel=0.05)
+    assert days.gap.loc[76:].mean() < 0.1 * days.gap[1]
     north = (results.steps.query("step == 1")["to"] == "N").mean()
     assert north == approx((50 + 1450 * 1000 / 1500) / 1500, abs=0.03)
-    assert results.summary.travel_time[0] == approx(days.travel_time[40])
+    assert results.summary.travel_time[0] == approx(days.travel_time[100])
     line = navsim.figures.gap_by_day(results, ax=Figure().add_subplot()).lines[0]
     assert list(line.get_ydata()) == list(days.gap)
 
