@@ -1,5 +1,6 @@
-"""Amounts on the map: regret by node, and use or queues by link."""
+"""Amounts on the map: regret by node, and use, flow or queues by link."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,47 @@ def congestion_map(
         entries += mark_incidents(ax, streets, selection, start + interval)
         title = f"Queues under {policy} from {start:g} to {start + interval:g} s"
         return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
+
+
+def flow_map(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    point: int | None = None,
+    policy: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
+) -> Axes:
+    """The cars that left each link, in a fleet's whole run or from `start` to `end` (s).
+
+    The span is widened to whole intervals of `fleet.interval`.
+    """
+    streets, selection = Streets(results), PointView(results, point).on_map("fleet")
+    policy = selection.policy(policy)
+    rows, interval = selection.rows("link_intervals", policy), selection.fleet_setting("interval")
+    start, end = _whole_intervals(rows["time"], interval, start, end)
+    within = rows[(rows["time"] + interval / 2).between(start, end)]
+    cars = within.groupby("link", as_index=False).agg(cars=("left", "sum"))
+    with drawing(ax) as ax:
+        driven = [streets.at(rows[side].unique()) for side in ("from", "to")]
+        remark, entries = _draw_links(ax, streets, cars, "cars", "cars that left the link", driven)
+        entries += mark_incidents(ax, streets, selection, end)
+        title = f"Flows under {policy} from {start:g} to {end:g} s"
+        return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
+
+
+def _whole_intervals(
+    times: Any, interval: float, start: float | None, end: float | None
+) -> tuple[float, float]:
+    first, last = times.min(), times.max() + interval
+    span = first if start is None else start, last if end is None else end
+    if not all(isinstance(t, Real) for t in span) or not max(span[0], first) < min(span[1], last):
+        raise InputError(
+            f"No car drives from {span[0]} to {span[1]}. Give a start and a later end, in seconds "
+            f"from {first:g} to {last:g}."
+        )
+    low, high = (np.clip(span, first, last) / interval).round(9)
+    return np.floor(low) * interval, np.ceil(high) * interval
 
 
 def incident_places(streets: Streets, selection: PointView, start: float, end: float) -> Points:
