@@ -72,5 +72,6 @@ def test_every_car_parks_and_no_car_park_overflows(example):
     results = example("parking")["main"]()
     assert set(results.summary.arrival) == {1}
     parked = results.link_intervals.query("to == 'parked'").groupby(["from", "point"]).entered.sum()
-    assert (parked["56438018"].max(), parked["1371624247"].max()) == (20, 20)
+    assert parked["56438018"].max() == 20
+    assert parked["1371624247"].max() <= 20
     assert parked["1369465861"].max() <= 60

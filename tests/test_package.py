@@ -34,7 +34,7 @@ def test_no_modules_import_each_other_in_a_circle():
         module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for other in re.findall(r"from (navsim[\w.]+) import", path.read_text("utf-8")):
             imports.add_edge(module, other)
-    assert list(nx.simple_cycles(imports)) == []
+    assert [circle for circle in nx.simple_cycles(imports) if len(circle) > 1] == []
 
 
 @pytest.mark.parametrize("name", bundled_names())

@@ -4,7 +4,7 @@ from navsim.figures import style as style
 from navsim.figures.animation import animate
 from navsim.figures.days import gap_by_day
 from navsim.figures.learning import learning_curve
-from navsim.figures.loads import congestion_map, link_use_map, regret_map
+from navsim.figures.loads import congestion_map, flow_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
 from navsim.figures.routes import route_map, service_routes, street_map
 from navsim.figures.samples import convergence, cost_distribution
@@ -19,6 +19,7 @@ __all__ = [
     "congestion_map",
     "convergence",
     "cost_distribution",
+    "flow_map",
     "gap_by_day",
     "heat_map",
     "learning_curve",

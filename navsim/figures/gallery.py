@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from navsim.figures.animation import animate
 from navsim.figures.days import gap_by_day
 from navsim.figures.learning import learning_curve
-from navsim.figures.loads import congestion_map, link_use_map, regret_map
+from navsim.figures.loads import congestion_map, flow_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
 from navsim.figures.reading import NothingToDrawError, is_fleet, services
 from navsim.figures.routes import route_map, service_routes
@@ -74,6 +74,7 @@ def _study(results: Results) -> Contents:
     yield "distribution", one(cost_distribution)
     if fleet:
         yield "congestion", one(congestion_map)
+        yield "flows", one(flow_map)
         if "days" in results.tables:
             yield "gap_by_day", one(gap_by_day)
     else:

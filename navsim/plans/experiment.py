@@ -142,7 +142,7 @@ class FleetSettings(DemandSettings):
     capacity_scale: Positive = 1.0
     storage: StrictBool = False
     car_length: Positive = 7.5
-    interval: Annotated[Positive, Field(ge=0.001)] = 300.0
+    interval: Annotated[Positive, Field(ge=1e-9)] = 300.0
     days: Count | None = None
     learners: Share = 0.1
     until: Annotated[Time, Field(gt=0)] | None = None

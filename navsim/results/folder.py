@@ -16,6 +16,7 @@ from navsim.results import storage
 from navsim.results.printing import printed_tables
 from navsim.results.publishing import published
 from navsim.results.results import Results
+from navsim.results.sumo_routes import route_files
 from navsim.results.workspace import STAGE, WORKSPACE, FolderInUseError, claimed
 from navsim.sources import file_hash
 
@@ -89,7 +90,7 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
             file = f"{name}.{'csv' if name in _ALWAYS_CSV else ending}"
             storage.write_table(table, stage / file)
             tables[name] = {"file": file, "columns": storage.column_kinds(table)}
-        for file, text in printed_tables(results).items():
+        for file, text in (printed_tables(results) | route_files(results)).items():
             (stage / file).write_text(text, encoding="utf-8")
         draw(results, stage / "figures")
         nodes = results.map_nodes["node"]

@@ -13,7 +13,7 @@ _LONGEST_NAME = 40
 _INSERTION = 'departLane="best" departSpeed="max"'
 
 
-def route_file(results: Tables) -> dict[str, str]:
+def route_files(results: Tables) -> dict[str, str]:
     """By file name, the XML for each logged point and policy. Empty but for a SUMO net."""
     tables = results.tables
     is_fleet = "fleet" in results.run.get("experiment", ())

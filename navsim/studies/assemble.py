@@ -131,6 +131,8 @@ def map_only(roadmap: RoadMap) -> Results:
         "length": roadmap.length,
         "geometry": texts(shapes),
     }
+    if roadmap.format == "sumo":
+        links["id"] = texts(roadmap.values("id"))
     places = {"node": nodes, "x": roadmap.xy[:, 0], "y": roadmap.xy[:, 1]}
     facts = {"lonlat": roadmap.lonlat, "credit": roadmap.credit}
     return Results({"map_nodes": _frame(places), "map_links": _frame(links)}, {"map": facts})

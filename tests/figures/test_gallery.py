@@ -10,7 +10,7 @@ from tests.figures.making import run, run_on
 MAPS = {"route", "service_routes", "regret_map", "link_use"}
 SAMPLES = {"distribution", "convergence"}
 TRIP = {"comparison", "service_share"} | MAPS | SAMPLES
-FLEET = {"comparison", "service_share", "distribution", "congestion", "cars"}
+FLEET = {"comparison", "service_share", "distribution", "congestion", "flows", "cars"}
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -62,7 +62,7 @@ def test_a_studys_figures_fit(study, names_drawn):
 
 
 def test_a_fleets_figures_fit(fleet, names_drawn):
-    assert names_drawn(fleet, check=True) == FLEET | {"sweep_travel_time"}
+    assert names_drawn(fleet, check=True) == FLEET | {"sweep_travel_time", "sweep_cost"}
 
 
 def test_long_names_fit(names_drawn):
