@@ -13,6 +13,8 @@ _PEERS = ("work", "navsim", "peer", "speed", "check")
 _WHOLE = ("work", "time", "peak memory", "check")
 _SCALING = ("what grows", "work", "usual size", "ten times", "time", "memory")
 _STOPS = ("signal", "trials", "while sending", "median time to the end", "longest", "check")
+_GAPS = ("difference", "by car", "with a moving queue", "flow")
+_AGREEMENT = ("peer", "cars", "load", "peer's time", "navsim's", *_GAPS)
 # Those that measure memory come first: a child's peak starts from its parent's.
 BENCHMARKS = {
     "start_up": ("commands", _WHOLE),
@@ -31,6 +33,8 @@ BENCHMARKS = {
     "growth": ("city", ("what grows", "usual size", "ten times", "time")),
     "workers": ("commands", _PEERS),
     "stopping": ("stopping", _STOPS),
+    "agreement": ("agreement", _AGREEMENT),
+    "causes": ("agreement", _AGREEMENT),
 }
 
 
