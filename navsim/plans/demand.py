@@ -1,5 +1,6 @@
 """A fleet's demand, checked against its map."""
 
+from collections import defaultdict
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -81,12 +82,26 @@ def _doubts(fleet: DemandSettings, demand: Demand, cars: Floats) -> list[str]:
             f"{fleet.demand} comes to {total:,.4g} cars in all, and its largest row to "
             f"{cars.max():.3g}. If its values are rates, set fleet.per; if shares, fleet.scale."
         )
+    if overlapping := _overlapping(demand):
+        warnings.append(
+            f"{fleet.demand} gives {count(overlapping, 'pair')} several starts and no end, so "
+            f"their rows overlap: each lasts until fleet.end, {fleet.end:g} s. If they are "
+            "successive periods, give each an end."
+        )
     if demand.random and fleet.departures == "even":
         warnings.append(
             f"{fleet.demand} asks for random departures in {count(demand.random, 'flow')}, and "
             'they are even. Set fleet.departures = "poisson".'
         )
     return warnings
+
+
+def _overlapping(demand: Demand) -> int:
+    """How many pairs of ends have rows with different starts and no end."""
+    starts = defaultdict(set)
+    for row in np.flatnonzero(~np.isnan(demand.start) & np.isnan(demand.end)).tolist():
+        starts[demand.origins[row], demand.destinations[row]].add(demand.start[row])
+    return sum(len(each) > 1 for each in starts.values())
 
 
 def _window_notes(fleet: DemandSettings, demand: Demand) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from unicodedata import normalize
 
 from navsim.errors import some
+from navsim.files.units import squeeze
 from navsim.roads.readers import osm_tags
 from navsim.roads.readers.draft import Attributes, Draft, count
 from navsim.roads.readers.raw_links import Layout, RawLink
@@ -21,7 +22,12 @@ _OTHER_USES = {
     *("walk", "w", "foot", "pedestrian", "bike", "b", "bicycle", "bus", "pt", "transit", "t"),
     *("rail", "railway", "train", "tram", "subway", "ferry", "truck", "freight", "taxi", "none"),
 }
-_PATHS = osm_tags.NOT_FOR_CARS | {"sidewalk", "crosswalk", "bikeway", "footpath", "railway"}
+_PATHS = {
+    *map(squeeze, osm_tags.NOT_FOR_CARS),
+    *("sidewalk", "crosswalk", "footpath", "walkway", "walk", "track"),
+    *("bikeway", "bikepath", "cyclepath", "bike", "railway", "rail", "tram", "subway"),
+    *(f"trackgrade{grade}" for grade in range(1, 6)),  # as Geofabrik names them
+}
 _KINDS = (*CLASS_ATTRIBUTES, "link_type_name", "road_class", "road_type", "class", "type")
 
 
@@ -122,4 +128,4 @@ def _why_closed(link: Attributes, tags: list[str], kinds: list[str], draft: Draf
         elif key != "access":
             return ""
     classes = (value.lower() for kind in kinds for value in parts(link.get(kind, "")))
-    return next((name for name in classes if name in _PATHS), "")
+    return next((name for name in classes if squeeze(name) in _PATHS), "")

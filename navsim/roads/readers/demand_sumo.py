@@ -43,6 +43,7 @@ _BUILT_IN_TYPES = {
     "DEFAULT_RAILTYPE": "rail",
 }
 _RATES = ("vehsPerHour", "perHour", "period", "probability")
+_SPEEDS = {"maxSpeed", "desiredMaxSpeed", "speedFactor"}
 _WAYS = ("via", "viaJunctions", "viaXY", "viaLonLat")
 
 End = tuple[Kind, str]
@@ -167,7 +168,9 @@ class _Routes:
         else:
             start = end = 0.0 if depart in ("begin", "now") else vehicle.number("depart")
             cars = 1.0
-        parts = [vehicle, *vehicle.children, *(c for p in vehicle.children for c in p.children)]
+        named = self._named.get(("route", vehicle.at.get("route", "")))
+        parts = [*vehicle.children, *([named] if named else [])]
+        parts += [child for part in parts for child in part.children]
         if any(name in vehicle.at for name in _WAYS) or any(p.tag == "stop" for p in parts):
             self.doubts["cars drive straight past the via and the stops of {}"] += 1
         pairs = self._pairs(vehicle)
@@ -212,6 +215,8 @@ class _Routes:
         for kind in sorted(set(classes) - _CARS):
             fate = "drive as cars" if kind in _LIKE_CARS else "are left out"
             self.doubts[f"the vehicles of vClass {_quote(kind)}, in {{}}, {fate}"] += 1
+        if any(member.at.keys() & _SPEEDS for member, _ in members):
+            self.doubts[f"the speeds of the type {_quote(name)}, in {{}}, are not used"] += 1
         return math.fsum(
             part * member.number("scale", 1.0)
             for (member, part), kind in zip(members, classes, strict=True)

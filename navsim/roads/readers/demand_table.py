@@ -65,13 +65,22 @@ _COLUMNS = Wanted(
 # These are matched with a header's words in lower case.
 _RATE = re.compile(rf"(?:/|\bper|\b(?:veh|pcu) )\s*(?P<times>\d*)\s*(?P<unit>{_TIME}|day)\b")
 _RATE_WORDS = {"vph": HOUR, "hourly": HOUR, "vps": 1.0}
-_COUNTS = re.compile(r"((cars?|veh(icle)?s?|trips?|count|number|no|n|total|of)\b|\W)*")
+_COUNTS = re.compile(r"((cars?|veh(icle)?s?|trips?|count|number|no|n|total|of)\b|[^\w%])*")
+# What makes a rate, or the values under a title, something other than so many cars.
+_NOT_CARS = re.compile(
+    r"\b(thousands?|hundreds?|x?1[ ,.]?000?s?|persons?|people|pax|passengers?|half|quarter|vphpl)\b"
+    r"|(/|\bper) ?(lane|ln|km)\b|%"
+)
+_TO_CORNER = re.compile(r"(d|dest|destinations?|to|target|end)(node|zone|taz)?(id|no)?\b")
 _HARMLESS = re.compile(
     r".*(\bid|name|label|note|comment|remark|description|geometry|wkt|sequence|coord)s?\b.*"
     r"|.*\b(x|y|lon|lat|dist|distance|length|cost|toll|arrival|(travel|trav|wait) time|purpose)\b.*"
     r"|unnamed.*|index|person|trip|trip number|car|vehicle|agent"
 )
-_BEARING = re.compile(r"period|hour|\bday|date|class|factor|weight|share|\bmode id")
+_BEARING = re.compile(
+    r"period|hour|\bday|date|class|factor|weight|share|interval|slice|scenario|matrix"
+    r"|\b(mode|type|time) (id|name)"
+)
 _ONE_EACH = re.compile(r"(agent|vehicle|veh|car)id")
 _BY_CAR = re.compile(r"cars?|auto(mobile)?|a|c|p|v|drive|driving|da|sov|hov\d*|passenger|taxi|")
 _NOT_BY_CAR = re.compile(
@@ -123,7 +132,7 @@ def _from_matrix(path: Path, page: Page, matrix: Matrix, options: DemandOptions)
     origins = [down[cell // len(across)] for cell in held]
     destinations = [across[cell % len(across)] for cell in held]
     sides = ["rows", "columns"]
-    if re.match(r"(d|dest|destinations?|to)(_\w+)?\b", matrix.titles[-1].lower()):
+    if _TO_CORNER.match(_words(matrix.titles[-1])):
         origins, destinations, sides = destinations, origins, sides[::-1]
     table.notes.append(
         f"{path.name}: read as a matrix, with origins as {sides[0]} and destinations as {sides[1]}."
@@ -137,12 +146,13 @@ def _from_matrix(path: Path, page: Page, matrix: Matrix, options: DemandOptions)
         np.full(len(held), math.nan),
         [table.lines[cell] for cell in held],
         table.notes,
+        _doubt_titles(table),
         hint=_rate_in_titles(table),
     )
 
 
 def _from_rows(table: Table, options: DemandOptions) -> Demand:
-    warnings: list[str] = []
+    warnings = _doubt_titles(table)
     origins, destinations = table.text("origin"), table.text("destination")
     for column in ENDS:
         stated = re.search(rf"(?i)[\W_]({_TIME}|hhmm(ss)?)$", table.headers.get(column, ""))
@@ -158,7 +168,10 @@ def _from_rows(table: Table, options: DemandOptions) -> Demand:
         period, hint = _rate_period(table, options, warnings)
     else:
         cars = _one_car_each(table, has_ids)
-    if "end" not in table and "start" in table and (has_ids or "cars" not in table):
+    # A single trip's end is when it arrived.
+    if "start" in table and ("cars" not in table or (has_ids and "end" not in table)):
+        if "end" in table:
+            table.notes.append(f"{table.path.name}: each car leaves at its start; no end is used.")
         end = start
     rows = _rows_by_car(table, warnings)
     _name_unused(table, warnings)
@@ -261,6 +274,11 @@ def _rate_period(
     period = _stated_period(f"{header} ({unit})") or _stated_period(run_together)
     if re.search("pc[ue]", f"{header} {unit}".lower()):
         warnings.append(f"{table.path.name}: {header!r} is in car units, each read as one car.")
+    elif period and _NOT_CARS.search(_words(f"{header} {unit}")):
+        warnings.append(
+            f"{table.path.name}: {header!r} is read as cars per {period:g} s, though its unit "
+            "says more. fleet.scale multiplies the values."
+        )
     elif not period and not _COUNTS.fullmatch(unit.lower()):
         warnings.append(
             f"{table.path.name}: the unit {unit!r} of {header!r} is not known, and each value is "
@@ -273,6 +291,15 @@ def _rate_period(
         )
     may_be_rate = stem in ("flow", "q") or re.search(rf"\b\d*({_TIME}|day)$", _words(header))
     return period, header if may_be_rate and not unit else None
+
+
+def _doubt_titles(table: Table) -> list[str]:
+    return [
+        f"{table.path.name}: each value is read as cars, though a title says {title.strip()!r}. "
+        "fleet.scale multiplies the values."
+        for title in table.titles
+        if _NOT_CARS.search(_words(title))
+    ]
 
 
 def _rate_in_titles(table: Table) -> str | None:

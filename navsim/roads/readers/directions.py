@@ -39,12 +39,15 @@ def find_directions(
     else:
         usual = [BOTH if layout.kind == "lines" else ALONG] * len(links)
         _note_blanks(stated, layout, draft)
+        if layout.kind == "lines":
+            _doubt_two_way(links, stated, draft)
     senses = [other if own is None else own for own, other in zip(stated, usual, strict=True)]
     for link in (link for link, each in zip(links, senses, strict=True) if not each):
         draft.left_out["closed both ways, or reversible"].append(link.place())
-    if not layout.is_osm and (flag := layout.found.get("oneway", layout.found.get("twoway"))):
+    # Left on the links, it would turn them again when they are saved and read once more.
+    if (name := _column(layout)) and not (layout.is_osm and name == "oneway"):
         for link in links:
-            link.given.pop(flag, None)
+            link.given.pop(layout.found[name], None)
     return _without_doubles(links, senses, layout, draft), faults
 
 
@@ -109,6 +112,19 @@ def _meanings(cells: set[str], name: str, header: str, draft: Draft) -> dict[str
     if present & {"ft", "tf"} and present <= {"ft", "tf", "n", "b"}:  # ArcGIS's codes
         words |= {"n": (), "": BOTH}
     return {cell: words[key] for cell, key in keys.items() if key in words}
+
+
+def _doubt_two_way(links: list[RawLink], stated: list[Senses | None], draft: Draft) -> None:
+    """OpenStreetMap leaves these untagged, and a layer made from it may have lost its ids."""
+    if places := [
+        link.place()
+        for link, own in zip(links, stated, strict=True)
+        if own is None and BACKWARD not in osm_tags.usual_directions(link.given)
+    ]:
+        draft.warnings.append(
+            f"Cars may drive {count(len(places), 'line')} of a motorway or roundabout both ways: "
+            f"{some(places, 3)}. Fill in 'oneway', or keep OpenStreetMap's ids as 'osm_id'."
+        )
 
 
 def _note_blanks(stated: list[Senses | None], layout: Layout, draft: Draft) -> None:

@@ -14,7 +14,7 @@ from navsim.roads.readers.lengths import fill_lengths
 from navsim.roads.readers.measures import Measures
 from navsim.roads.readers.raw_links import Layout, RawLink
 from navsim.roads.readers.speeds import fill_times
-from navsim.roads.readers.unread import name_unread
+from navsim.roads.readers.unread import name_unread, passed_over
 
 _PACKED_TAG = re.compile(
     r'"((?:oneway|junction|maxspeed|lanes|access|motorcar|(?:motor_)?vehicle)(?::[\w:]+)?)"'
@@ -47,9 +47,10 @@ def add_links(
     measures.check(speeds)
     fill_lengths([(link, arc) for link, _, arc in arcs], layout, draft)
     attributes = [arc for *_, arc in arcs]
+    missed = passed_over(attributes, speeds, layout)
     fill_times(attributes, speeds, draft)
     settle_capacities(attributes, layout, draft)
-    name_unread(layout, {name for arc in attributes for name in arc}, draft)
+    name_unread(layout, {name for arc in attributes for name in arc}, draft, missed)
     # The given directions go first, so that they keep their keys.
     for link, sense, arc in sorted(arcs, key=lambda each: each[1] != FORWARD):
         if is_drivable(arc, link.place(), draft):

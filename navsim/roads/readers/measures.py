@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from navsim.errors import refuse
 from navsim.files.columns import match_header
-from navsim.files.units import squeeze
+from navsim.files.units import squeeze, unit_size
 from navsim.roads.readers import osm_tags
 from navsim.roads.readers.directions import BACKWARD, FORWARD
 from navsim.roads.readers.draft import Attributes, Draft
@@ -35,6 +35,8 @@ class Measures:
 
     def __init__(self, layout: Layout, draft: Draft) -> None:
         self._layout, self._draft, self._is_osm = layout, draft, layout.is_osm
+        self._is_speed_assumed = False  # whether a bare number, taken as km/h, gave a time
+        self._in_kmh_by_default: set[str] = set()
         shared = {
             name: self._source(name, layout.found[name], layout.units.get(name))
             for name in MEASURES
@@ -90,6 +92,8 @@ class Measures:
             stated = stated or usual
         elif name == "speed" and _is_in_metres_a_second(self._layout):
             usual = "m/s"
+        elif name == "speed" and not stated:
+            self._in_kmh_by_default.add(attribute)
         size = self._draft.unit(quantity, stated, usual)
         return _Source(attribute, size / KMH if name == "speed" else size)
 
@@ -124,6 +128,7 @@ class Measures:
     def _speed(self, value: Any, source: _Source, *, is_needed: bool) -> Speed:
         number = parse_float(value)
         if number is not None and 0 < number < math.inf:
+            self._is_speed_assumed |= is_needed and source.attribute in self._in_kmh_by_default
             return number * source.size
         if speed := parse_speed_limit(";".join(parts(value)), source.size * KMH):
             return speed
@@ -151,12 +156,20 @@ class Measures:
         return ValueError(f"{header} is {shown}. Give a number {wanted}.")
 
     def check(self, speeds: list[Speed]) -> None:
-        """Once all links are converted: mark what was read, and warn of speeds like m/s."""
+        """Once all links are converted: mark what was read, and warn of speeds in another unit."""
         layout = self._layout
-        if layout.kind != "edges" and layout.found.keys() & {"oneway", "twoway", "direction"}:
+        has_directions = layout.found.keys() & {"oneway", "twoway", "direction"}
+        if layout.kind == "lines" or (layout.kind == "rows" and has_directions):
             self._note_read(BACKWARD)
         if "speed" not in layout.found or self._draft.options.speed_unit or self._is_osm:
             return
+        unit = self._draft.options.length_unit or layout.units.get("length", "")
+        is_imperial = unit_size("length", unit) in [unit_size("length", u) for u in ("mi", "ft")]
+        if is_imperial and self._is_speed_assumed:
+            self._draft.warnings.append(
+                f"Lengths are in {unit}, and {layout.header('speed')!r} is read as km/h. "
+                'Set speed_unit to "mph" or "km/h".'
+            )
         numbers = [speed for speed in speeds if isinstance(speed, float)]
         odd = sum(speed % 1 > 0 and abs((speed * 3.6 + 0.2) % 10) < 0.4 for speed in numbers)
         if odd > len(numbers) / 2 and max(numbers) < 45 and "speed" not in layout.units:

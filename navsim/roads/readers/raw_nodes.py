@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from navsim.errors import refuse
+from navsim.files.units import squeeze
 from navsim.roads.readers.draft import Attributes, Draft
 from navsim.roads.readers.osm_tags import blocks_cars
 from navsim.roads.readers.unread import bears_on
@@ -72,10 +74,11 @@ def add_raw_nodes(nodes: Iterable[tuple[Hashable, Mapping[Any, Any]]], draft: Dr
 def node_rules(given: Mapping[str, Any], draft: Draft) -> Attributes:
     """Whether a node is a zone, and the zone that it lies in."""
     attributes: Attributes = {}
+    kind = squeeze(normalize("NFKC", str(given.get("node_type"))))
     for name in ("is_zone", "is_centroid"):
         if (flag := parse_flag(given.get(name, False))) is None:
             raise ValueError(f"{name} {given[name]!r} is not yes or no (1 or 0).")
-        if flag or str(given.get("node_type")).lower() == "centroid":
+        if flag or kind in ("centroid", "zonecentroid", "centroidnode"):
             attributes["zone"] = True
     if "zone_id" in given:
         attributes["zone_id"] = whole_id(given["zone_id"])

@@ -12,6 +12,7 @@ _USUAL_LANE_CAPACITIES = (30.0, 3000.0)
 _NO_LIMIT = 9999.0
 # Rounding spoils the speed of a very short link.
 _LONG_ENOUGH = 100.0
+_SHORTEST_TIME = 0.1
 
 
 def doubts(graph: nx.MultiDiGraph) -> list[str]:
@@ -40,6 +41,11 @@ def doubts(graph: nx.MultiDiGraph) -> list[str]:
         )
     elif (fast := (speed > _TOP_SPEED) & (length > _LONG_ENOUGH)).any():
         found.append(f"Lengths and times imply over {_TOP_SPEED:g} km/h on {name(fast)}.")
+    elif np.isnan(speed).all() and (usual := _median(time[time > 0])) and usual < _SHORTEST_TIME:
+        found.append(
+            f"A link typically takes {usual:.3g} s. If its time is in hours, or in a spreadsheet's "
+            "days, convert it or set `time_unit`."
+        )
     low, high = _USUAL_LANE_CAPACITIES
     wide = (a_lane > high) | (unlimited if unlimited.sum() > len(roads) / 2 else False)
     if wide.any():

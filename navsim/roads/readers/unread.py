@@ -1,22 +1,25 @@
 """Name the columns that bear on direction, access, a measure or units, and were not read."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from navsim.errors import some
-from navsim.roads.readers.draft import Draft
+from navsim.roads.readers.draft import Attributes, Draft
 from navsim.roads.readers.raw_links import Layout
+from navsim.roads.readers.speeds import Speed
 
 # By what they bear on, patterns for the words of a header, joined by spaces. The first fit counts.
 _SIGNS = {
     "units": r"\b(units?|uom)\b",
-    "direction": r"one ?way|two ?way|direction|\b(bi)?dir\b|\breverse\b",
+    "direction": r"one ?way|two ?way|direction|directed|\b(bi|traf|traffic)?dir\b|\breverse\b",
     "access": r"access|allow|\bmodes?\b|\buses\b|closed|closure|blocked|restrict|barrier|private"
-    r"|drivable|prohibit|permit|\b(is|no|for) (cars?|auto|open)\b|^(cars?|auto|open|status)$",
-    "speed": r"speed|velocity|\b(spd|ffs|kph|kmh|mph)\b",
+    r"|drivable|prohibit|permit|\b(is|no|for) (cars?|auto|open)\b|^(ar )?(cars?|auto)$"
+    r"|^(is )?(open|status|enabled|disabled|active)$",
+    "speed": r"speed|velocity|\b(spd|ffs|kph|kmh|mph|v ?max|v ?free)\b",
     "capacity": r"capacit|\bcap\b",
-    "lanes": r"lanes",
-    "time": r"\b(time|travel|traveltime|tt|minutes|duration)\b|fftt|^free flow$",
+    "lanes": r"lanes|^(n|num|no)? ?lane$",
+    "time": r"\b((drive|travel)?time|travel|tt|minutes|mins|secs|duration|impedance)\b|fftt"
+    r"|^(free ?flow|hours)$",
     "length": r"\b(len|leng|length|dist|distance|miles|km|meters|metres)\b",
 }
 _ABOUT_OTHERS = re.compile(r"\b(bicycle|bike|cycleway|foot|ped|hgv|truck|turn|parking|source)\b")
@@ -41,9 +44,35 @@ def bears_on(header: str) -> str | None:
     return next((matter for matter, sign in _SIGNS.items() if re.search(sign, words)), None)
 
 
-def name_unread(layout: Layout, filled: Collection[str], draft: Draft) -> None:
-    """Warn of each such column among those `filled` in, unless another one settles the matter."""
+def passed_over(links: Sequence[Attributes], speeds: Sequence[Speed], layout: Layout) -> set[str]:
+    """Unread attributes that speak of a time or a speed, on the links that lack one."""
+    untimed = [
+        (link, speed) for link, speed in zip(links, speeds, strict=True) if "time" not in link
+    ]
+    beside = {
+        "time": {name for link, _ in untimed for name in link},
+        "speed": {name for link, speed in untimed if speed is None for name in link},
+    }
+    return {
+        name
+        for matter, names in beside.items()
+        for name in names - layout.read
+        if bears_on(layout.headers.get(name, name)) == matter
+    }
+
+
+def name_unread(
+    layout: Layout, filled: Collection[str], draft: Draft, missed: Collection[str] = ()
+) -> None:
+    """Warn of each such column among those `filled` in, unless another one settles the matter.
+
+    Nothing settles it for those `missed`, which stand where that other column is blank.
+    """
     if draft.is_standard:
+        draft.warnings += [
+            f"{name!r} is not read on a graph from navsim. Give each new link its `time`."
+            for name in sorted(missed)
+        ]
         return
     settled = {name for name, attribute in layout.found.items() if attribute in layout.read}
     if "length" in filled and layout.has("geometry"):
@@ -54,7 +83,8 @@ def name_unread(layout: Layout, filled: Collection[str], draft: Draft) -> None:
         # pyrosm keeps the text of the tag beside the `oneway` that it makes from it.
         if matter is None or attribute == "oneway_tag":
             continue
-        if settled & _SETTLED_BY.get(matter, set()) and not _OVERRIDES.search(attribute):
+        is_settled = settled & _SETTLED_BY.get(matter, set()) and attribute not in missed
+        if is_settled and not _OVERRIDES.search(attribute):
             spare += [] if "time" in settled & _SETTLED_BY[matter] else [repr(header)]
             continue
         if matter == "units":
