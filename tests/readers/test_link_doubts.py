@@ -18,6 +18,9 @@ def test_a_backward_link_is_not_turned_again_when_saved_and_read(read, by_ends):
     graph = read("a.csv", "from,to,time,direction\nA,B,60,-1\nB,C,30,0")
     again = read("b.csv", nx.to_pandas_edgelist(graph).to_csv(index=False))
     assert by_ends(again) == {("B", "A"): 60, ("B", "C"): 30, ("C", "B"): 30}
+    graph = read("c.csv", "from,to,time,oneway,highway,osm_id\nA,B,60,-1,primary,7")
+    again = read("d.csv", nx.to_pandas_edgelist(graph).to_csv(index=False))
+    assert by_ends(again) == {("B", "A"): 60}
 
 
 @pytest.mark.parametrize("kind", ["track", "track_grade2", "Bike Path", "rail", "walk"])

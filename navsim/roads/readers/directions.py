@@ -48,6 +48,9 @@ def find_directions(
     if (name := _column(layout)) and not (layout.is_osm and name == "oneway"):
         for link in links:
             link.given.pop(layout.found[name], None)
+    elif name:
+        for link in (link for link, each in zip(links, senses, strict=True) if each == AGAINST):
+            link.given[layout.found[name]] = "yes"
     return _without_doubles(links, senses, layout, draft), faults
 
 
