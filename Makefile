@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
-EXTRAS := osm,sumo,gis,dask,parquet,dev
+EXTRAS := osm,sumo,gis,gps,dask,parquet,dev
 
 .PHONY: run test test-oldest lint bench
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from navsim.control.rules import choose, mix
     from navsim.control.selection import regret_bound, select
     from navsim.errors import InputError, NavsimWarning
+    from navsim.fit_api import fit
     from navsim.results.folder import load
     from navsim.results.results import Results
     from navsim.studies.fleet.simulation import Simulation
@@ -30,6 +31,7 @@ __all__ = [
     "blend",
     "choose",
     "figures",
+    "fit",
     "follow",
     "load",
     "load_problem",
@@ -56,6 +58,7 @@ _HOMES = {
     "control.rules": ("choose", "mix"),
     "control.selection": ("regret_bound", "select"),
     "errors": ("InputError", "NavsimWarning"),
+    "fit_api": ("fit",),
     "results.folder": ("load",),
     "results.results": ("Results",),
     "studies.fleet.simulation": ("Simulation",),

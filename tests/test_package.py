@@ -16,7 +16,7 @@ from tests.builders import assert_same_tables
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("control", "files", "roads", "behaviors", "simulation"),
+    *("control", "files", "roads", "behaviors", "fitting", "simulation"),
     *("plans", "results", "studies", "figures"),
 ]
 

@@ -10,6 +10,8 @@ from navsim.roads.choosing import matching_links
 from navsim.roads.legal import LegalMoves
 
 Avoid = Mapping[str, Any]
+# Among a preference's avoids, it says that the behavior may take any of parallel links.
+UNRANKED: Avoid = {"": None}
 
 
 class Preference(NamedTuple):
@@ -38,6 +40,8 @@ class Network:
         """For each link, how many of these avoid it."""
         counts = np.zeros(len(self.roadmap.tails))
         for avoid in avoids:
+            if avoid == UNRANKED:
+                return counts + np.nan
             key = tuple((name, str(values)) for name, values in avoid.items())
             if key not in self._avoided:
                 self._avoided[key], complaints = matching_links(self.roadmap, avoid, where)

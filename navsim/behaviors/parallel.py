@@ -1,7 +1,8 @@
 """Parallel links: a behavior chooses the next junction, and takes its own best link there.
 
 That is the first by these tests: not forbidden, not closed, least avoided, least by the behavior's
-weight, and quickest. A link that is best for no behavior is not open, even to noise.
+weight, and quickest. A link that is best for no behavior is not open, even to noise, unless some
+behavior ranks none and weighs each link itself.
 """
 
 from collections import defaultdict
@@ -15,15 +16,23 @@ from navsim.control.moves import Bools, Floats, Ints, Moves
 class LinkCosts(NamedTuple):
     """For each link, how a behavior ranks it."""
 
-    barred: Floats  # how strongly it keeps off it
+    barred: Floats  # how strongly it keeps off it; NaN if it ranks no links
     weight: Floats
 
 
 class ParallelMoves:
     """The sets of moves between the same two junctions that leave the car the same ways on."""
 
-    def __init__(self, moves: Moves, links: Ints, node_of_state: Ints, onward: Bools) -> None:
-        self._count = len(moves)
+    def __init__(
+        self,
+        moves: Moves,
+        links: Ints,
+        node_of_state: Ints,
+        onward: Bools,
+        forbidden: Bools,
+        plain_move: Ints,
+    ) -> None:
+        self._count, self._forbidden, self._plain_move = len(moves), forbidden, plain_move
         pairs = moves.tails * len(node_of_state) + node_of_state[moves.heads]
         _, pair, counts = np.unique(pairs, return_inverse=True, return_counts=True)
         sets: dict[tuple[int, tuple[tuple[int, int], ...]], list[int]] = defaultdict(list)
@@ -38,7 +47,12 @@ class ParallelMoves:
         self._firsts = np.cumsum(sizes) - sizes
 
     def best(self, costs: LinkCosts, rank: Floats) -> Ints:
-        """The best move of each set. `rank` orders the links by how quick they are."""
+        """The best move of each set. `rank` orders the links by how quick they are.
+
+        For a behavior that ranks no links, all the moves that are not forbidden.
+        """
+        if np.isnan(costs.barred[0]):
+            return np.asarray(self.moves[~self._forbidden[self.moves]])
         keys = (rank[self._links], costs.weight[self._links], costs.barred[self._links], self._set)
         return np.asarray(self.moves[np.lexsort(keys)[self._firsts]])
 
@@ -66,7 +80,7 @@ class ParallelMoves:
         return scaled
 
     def numbering(self) -> Ints:
-        """A number for each move, from 0 on, that the moves of a set share."""
+        """A number for each move, from 0 on, that the moves of a set and their copies share."""
         leader = np.arange(self._count)
         leader[self.moves] = self.moves[self._firsts][self._set]
-        return np.unique(leader, return_inverse=True)[1]
+        return np.unique(leader[self._plain_move], return_inverse=True)[1]

@@ -1,4 +1,4 @@
-"""Rewards on nodes and links, by step, from a file, and for time and distance driven."""
+"""Rewards on nodes and links, by step, from a file, and for the attributes of each move."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from navsim.behaviors.attributes import weighted_sum
 from navsim.behaviors.base import Feed
 from navsim.behaviors.context import Context
 from navsim.behaviors.once import MOST_PLACES
@@ -126,6 +127,7 @@ class Rewards(PlaceRewards, TableOptions):
 
     per_second: Number = 0.0
     per_metre: Number = 0.0
+    attributes: dict[str, Number] = Field(default_factory=dict)
     once: dict[NodeId, Value] = Field(default_factory=dict)
     during: list[During] = Field(default_factory=list)
     file: str | None = None
@@ -193,6 +195,8 @@ class Rewards(PlaceRewards, TableOptions):
             driving += self.per_metre * space.on_moves(
                 space.roadmap.weight("length", f"{where}.per_metre")
             )
+        if self.attributes:
+            driving += weighted_sum(space, self.attributes, f"{where}.attributes")
         if any(item.first > horizon for item in items):
             context.warnings.append(
                 f"{where}: some rewards begin after the last step, {horizon}, and are never earned."

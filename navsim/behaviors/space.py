@@ -14,6 +14,19 @@ from navsim.control.problem import Labels
 NO_LINK = -1
 
 
+class _PathsByApproach(Paths):
+    """Takes a state's copies as one, so that ties on a loop of free moves fall as without them."""
+
+    def __init__(self, moves: Moves, plain_state: Ints) -> None:
+        super().__init__(moves.tails, moves.heads, moves.state_count)
+        self._plain_state = plain_state
+
+    def components(self, usable: Bools) -> Ints:
+        plain = self._plain_state
+        merged = Paths(plain[self.tails], plain[self.heads], self.state_count)
+        return np.asarray(merged.components(usable)[plain])
+
+
 class StateSpace:
     """The moves of trips to one destination: roads, then stays and jumps, which have no link."""
 
@@ -75,13 +88,30 @@ class StateSpace:
         keys = keys[~self.absorbed[keys // n]]
         return np.array([keys // n, keys % n, np.full(len(keys), NO_LINK)])
 
-    @property
+    @cached_property
+    def _plain_state(self) -> Ints:
+        """A space may hold the map's states several times over."""
+        plain = self.network.legal.plain_state
+        return (np.arange(0, self.state_count, len(plain))[:, None] + plain).ravel()
+
+    @cached_property
+    def plain_move(self) -> Ints:
+        """For each move, the same move out of the state that its own is a copy of."""
+        first, tails = self.moves.first, self.moves.tails
+        return np.asarray(np.arange(len(tails)) - first[tails] + first[self._plain_state[tails]])
+
+    @cached_property
     def paths(self) -> Paths:
+        if self.network.legal.by_approach:
+            return _PathsByApproach(self.moves, self._plain_state)
         return self.moves.paths
 
     @cached_property
     def parallel(self) -> ParallelMoves:
-        return ParallelMoves(self.moves, self.links, self.node_of_state, self.onward)
+        forbidden = self.network.forbidden[self.links]
+        return ParallelMoves(
+            self.moves, self.links, self.node_of_state, self.onward, forbidden, self.plain_move
+        )
 
     @cached_property
     def labels(self) -> Labels:

@@ -31,6 +31,10 @@ app = typer.Typer(
 )
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Result folder [default: out/NAME].")]
+Code = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Run this Python file for the functions that are named."),
+]
 MapSettings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A [map] setting, such as time_unit=min."),
@@ -72,10 +76,7 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run points on a Dask cluster.")
     ] = None,
-    code: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Run this Python file for the functions that are named."),
-    ] = None,
+    code: Code = None,
 ) -> None:
     """Run an experiment. A stopped run goes on where it was."""
     from navsim.plans.opening import open_experiment
@@ -109,6 +110,29 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
     print(f"Results are in {saved}")
     if results.run["failed"]:
         raise typer.Exit(SOME_FAILED)
+
+
+@app.command()
+def fit(
+    file: Annotated[
+        str, typer.Argument(help="A TOML file with [fit], a run.json, or helsinki_habit.")
+    ],
+    out: Out = None,
+    code: Code = None,
+) -> None:
+    """Fit a behavior to observed trips."""
+    from navsim.cli import terminal
+    from navsim.fit_api import execute
+    from navsim.plans.fit import open_fit
+
+    opened = open_fit(file, code)
+    folder = out or Path("out") / Path(opened.name).stem
+    results = execute(opened, folder)
+    terminal.show_table(results.printed())
+    print(results.toml)
+    terminal.tell("note", results.notes)
+    terminal.tell("warning", results.warnings)
+    print(f"Results are in {folder}")
 
 
 @app.command()

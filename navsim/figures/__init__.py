@@ -3,6 +3,7 @@
 from navsim.figures import style as style
 from navsim.figures.animation import animate
 from navsim.figures.days import gap_by_day
+from navsim.figures.fits import observed_and_predicted
 from navsim.figures.learning import learning_curve
 from navsim.figures.loads import congestion_map, flow_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
@@ -24,6 +25,7 @@ __all__ = [
     "heat_map",
     "learning_curve",
     "link_use_map",
+    "observed_and_predicted",
     "pmf_bars",
     "regret_and_bound",
     "regret_map",

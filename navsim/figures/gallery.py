@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from navsim.figures.animation import animate
 from navsim.figures.days import gap_by_day
+from navsim.figures.fits import observed_and_predicted
 from navsim.figures.learning import learning_curve
 from navsim.figures.loads import congestion_map, flow_map, link_use_map, regret_map
 from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
@@ -24,6 +25,7 @@ from navsim.figures.shares import service_share
 from navsim.figures.sheet import new_sheet
 from navsim.figures.style import ONLY, styled
 from navsim.figures.sweeps import heat_map, sweep_lines
+from navsim.results.fit import is_fit
 from navsim.results.names import OWN
 from navsim.results.results import MissingTableError, Results
 
@@ -69,6 +71,9 @@ def _alone(
 
 def _study(results: Results) -> Contents:
     one, fleet = partial(_alone, results=results), is_fleet(results)
+    if is_fit(results.run):
+        yield "observed_and_predicted", one(observed_and_predicted)
+        return
     yield "comparison", one(comparison)
     yield "service_share", one(service_share)
     yield "distribution", one(cost_distribution)

@@ -15,6 +15,7 @@ import numpy as np
 from navsim.behaviors.model import Model
 from navsim.behaviors.network import Network
 from navsim.behaviors.optimal import Optimal
+from navsim.behaviors.recursive_logit import legal_moves_for, weighed_attributes
 from navsim.behaviors.table import Tabled
 from navsim.control.registry import ONLY, Solver
 from navsim.errors import InputError, refuse, require, suggest
@@ -27,7 +28,6 @@ from navsim.plans.opening import Opened
 from navsim.plans.recent import Recent
 from navsim.plans.trips import Trip, list_trips
 from navsim.plans.versions import code_hash, versions
-from navsim.roads.legal import LegalMoves
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import Sources
 from navsim.usercode import Fingerprint
@@ -75,6 +75,8 @@ class Study:
         self.code = Fingerprint(self.sources.named).digest if self.sources.named else None
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        if "fit" in opened.data:
+            raise InputError(f"{self.name} has a [fit]. Give it to: navsim fit")
         if "graph" in opened.hashes and graph is None:
             raise InputError("This run was made on a graph in memory. Pass it again, as graph=.")
 
@@ -234,8 +236,11 @@ class Study:
             map_key += repr([experiment.target, *experiment.services])
         behaviors = experiment.behaviors()
         preferences = [p for where, b in behaviors.items() for p in b.preferences(where)]
+        weighed = weighed_attributes(experiment.behavior_parts(), experiment.rewards())
+        map_key += repr(sorted(weighed))
         legal = self._shared.get(
-            map_key, lambda: LegalMoves(held or make_roadmap(experiment, self.sources, None))
+            map_key,
+            lambda: legal_moves_for(held or make_roadmap(experiment, self.sources, None), weighed),
         )
         forbidden = experiment.reward.forbidden_links(legal.roadmap, self.sources)
         network = self._shared.get(

@@ -13,6 +13,7 @@ from typing import Any
 from navsim.errors import InputError, some
 from navsim.plans.manifest import MANIFEST, input_folder, read_manifest
 from navsim.results import storage
+from navsim.results.fit import Fit, is_fit
 from navsim.results.printing import printed_tables
 from navsim.results.publishing import published
 from navsim.results.results import Results
@@ -21,7 +22,7 @@ from navsim.results.workspace import STAGE, WORKSPACE, FolderInUseError, claimed
 from navsim.sources import file_hash
 
 _READY = "ready"
-_ALWAYS_CSV = ("summary", "overview", "failures", "paper")
+_ALWAYS_CSV = ("summary", "overview", "failures", "paper", "estimates")
 _ALWAYS_WRITTEN = (
     "summary.csv",
     "summary.md",
@@ -51,12 +52,13 @@ def load(folder: str | os.PathLike[str]) -> Results:
         if not path.is_file() or file_hash(path) != files[entry["file"]]:
             raise InputError(
                 f"{path} is missing, or has changed since navsim wrote it. Restore it, or make the "
-                f"results again with: navsim run {folder / MANIFEST} --out NEW_FOLDER"
+                f"results again with: navsim {'fit' if is_fit(run) else 'run'} {folder / MANIFEST} "
+                "--out NEW_FOLDER"
             )
         tables[name] = storage.read_table(path, entry["columns"], nodes)
     if run["input_folders"]:
         run["input_folders"] = [input_folder(run, folder / MANIFEST).as_posix()]
-    return Results(tables, run)
+    return (Fit if is_fit(run) else Results)(tables, run)
 
 
 @contextlib.contextmanager
@@ -90,7 +92,7 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
             file = f"{name}.{'csv' if name in _ALWAYS_CSV else ending}"
             storage.write_table(table, stage / file)
             tables[name] = {"file": file, "columns": storage.column_kinds(table)}
-        for file, text in (printed_tables(results) | route_files(results)).items():
+        for file, text in _texts(results).items():
             (stage / file).write_text(text, encoding="utf-8")
         draw(results, stage / "figures")
         nodes = results.map_nodes["node"]
@@ -100,6 +102,12 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
 
     check_writable(folder)
     _replace(folder, fill)
+
+
+def _texts(results: Results) -> dict[str, str]:
+    if is_fit(results.run):
+        return Fit(results.tables, results.run).texts()
+    return printed_tables(results) | route_files(results)
 
 
 def redraw(folder: Path, draw: Draw) -> None:

@@ -4,6 +4,7 @@ A state is a node, except that a car arriving by a link with banned turns is in 
 that node, which lacks those turns. States 0..n−1 are the nodes themselves, where trips start.
 A car partway along a banned run of links is in an extra state too, which remembers the rest.
 Where the map allows no U-turns, they are banned turns like any other, except at dead ends.
+Where turns are to be priced, each of these plain states has a copy for each link that leads to it.
 """
 
 from functools import cached_property
@@ -30,9 +31,28 @@ class Route(NamedTuple):
 class LegalMoves:
     """Moves in order of tail state, then as the map's links are: the fastest of parallels first."""
 
-    def __init__(self, roadmap: RoadMap) -> None:
-        self.roadmap = roadmap
+    def __init__(self, roadmap: RoadMap, *, by_approach: bool = False) -> None:
+        self.roadmap, self.by_approach = roadmap, by_approach
         self.node_of_state, self.tails, self.heads, self.links = _expand(roadmap)
+        # For each state: the one that it is a copy of, and the link that led to it, or −1.
+        self.plain_state: Ints = np.arange(len(self.node_of_state))
+        self.approach: Ints = np.full(len(self.node_of_state), -1)
+        if by_approach:
+            self._copy_by_approach()
+
+    def _copy_by_approach(self) -> None:
+        """Copies follow the plain states, and list their moves in the same order."""
+        count = len(self.node_of_state)
+        ways_in, way_in = np.unique(self.links * count + self.heads, return_inverse=True)
+        self.approach = np.concatenate([self.approach, ways_in // count])
+        self.plain_state = np.concatenate([self.plain_state, ways_in % count])
+        self.node_of_state = self.node_of_state[self.plain_state]
+        first = np.searchsorted(self.tails, np.arange(count + 1))
+        sizes = np.diff(first)[self.plain_state]
+        self.tails = np.repeat(np.arange(len(sizes)), sizes)
+        shifts = first[self.plain_state] - (np.cumsum(sizes) - sizes)
+        copied = np.arange(len(self.tails)) + shifts[self.tails]
+        self.heads, self.links = count + way_in[copied], self.links[copied]
 
     @cached_property
     def paths(self) -> Paths:

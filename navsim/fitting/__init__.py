@@ -1,0 +1,1 @@
+"""From observed trips to estimates of a behavior's parameters."""
