@@ -57,7 +57,7 @@ class Walker:
             rows = [(text, f"{past.path}, line {line}") for text, line in trip]
             try:
                 visits = self._by_link(rows, most_filled) if past.by_link else self._by_node(rows)
-                walks.append(self.walk(name, visits, most_filled))
+                walks.append(self.walk(name, visits, most_filled, by_link=past.by_link))
             except InputError as fault:
                 faults.append(str(fault))
         refuse(faults)
@@ -73,16 +73,25 @@ class Walker:
             visits.append(Visit(head, link, place))
         return visits
 
-    def walk(self, name: str, visits: list[Visit], most_filled: int | None = None) -> Walk:
-        """Raises if no legal moves make these visits."""
+    def walk(
+        self,
+        name: str,
+        visits: list[Visit],
+        most_filled: int | None = None,
+        *,
+        by_link: bool = False,
+    ) -> Walk:
+        """Raises if no legal moves make these visits. `by_link`: a visit by no link ends a gap."""
         walk, states = Walk(name, visits[:1], [], []), [visits[0].node]
         for i, visit in enumerate(visits[1:], start=1):
-            leg = [visit]
-            if most_filled and not self._moves([visits[i - 1].node], visit):
+            leg, unlisted = [visit], by_link and visit.link == NO_LINK
+            if most_filled and (unlisted or not self._moves([visits[i - 1].node], visit)):
                 _, links = self._bridge(states, visits[i : i + 2], most_filled, visits[-1].node)
                 if links:
                     leg = self.along(links, [visit.place] * len(links))[1:]
                     walk.gaps.append(len(links))
+            if unlisted and leg[-1].link == NO_LINK:
+                raise self._gap(visits[i - 1], visit, most_filled)
             for step in leg:
                 moves, here = self._moves(states, step), walk.visits[-1].node
                 in_zone = bool(walk.steps) and self._roadmap.zones[here] and step.node != here
@@ -174,6 +183,15 @@ class Walker:
                     way = (time + roadmap.time[link], [*links, link], self._heads[move])
                     heapq.heappush(heap, way)
         return float(roadmap.time.sum()) if most else 0.0, []
+
+    def _gap(self, before: Visit, visit: Visit, most_filled: int | None) -> InputError:
+        end, start = (repr(str(self._roadmap.nodes[each.node])) for each in (before, visit))
+        cause, mend = f"one link ends at {end} and the next starts at {start}", ""
+        if most_filled:
+            cause += f", with no legal way of up to {most_filled} links between"
+        if most_filled is not None:
+            mend = f", or {'raise' if most_filled else 'set'} fill_gaps"
+        return InputError(f"{visit.place}: {cause}. Add the missing links{mend}.")
 
     def _fault(self, visits: list[Visit], in_zone: bool, most_filled: int | None) -> InputError:
         names = [repr(str(self._roadmap.nodes[visit.node])) for visit in visits[-3:]]

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import math
 from collections import defaultdict
 from functools import partial
 from itertools import groupby, pairwise
@@ -71,13 +72,15 @@ class Matcher:
         away = self._tree.query(points)[0]
         if away.max() > (_FURTHEST + _PIECE) * noise:
             raise NoMatchError(f"it strays some {away.max():,.0f} m from the roads")
+        longest = np.hypot(*np.diff(points, axis=0).T).max()
+        leeway = max(_FURTHEST * noise, longest)
         matcher = self._library.matcher.distance.DistanceMatcher(
             self._map_around(points),
             obs_noise=noise,
             obs_noise_ne=2 * noise,
             dist_noise=2 * noise,
             max_dist_init=_FURTHEST * noise,
-            max_dist=max(_FURTHEST * noise, np.hypot(*np.diff(points, axis=0).T).max()),
+            max_dist=leeway,
             max_lattice_width=_MOST_CANDIDATES,
         )
         matcher.logprob_trans = partial(self._transition, matcher.logprob_trans)
@@ -88,6 +91,10 @@ class Matcher:
         errors = np.array([match.dist_obs for match in best if match.is_emitting()])
         if errors.max() > _FURTHEST * noise or errors.mean() > _MOST_MEAN_ERROR * noise:
             raise NoMatchError(f"the nearest legal way is up to {errors.max():,.0f} m from it")
+        # To the library, a piece in line with two positions is no distance from them, however far.
+        unseen = max(math.dist(match.edge_m.pi, points[match.obs]) for match in best)
+        if unseen > longest + leeway:
+            raise NoMatchError(f"the nearest legal way goes some {unseen:,.0f} m beyond it")
         pieces = [self._pieces[match.edge_m.l1, match.edge_m.l2] for match in best]
         links = [link for link, _ in groupby(link for link, _, _ in pieces)]
         start, end = ((pieces[i][1] + best[i].edge_m.ti) / pieces[i][2] for i in (0, -1))

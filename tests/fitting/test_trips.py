@@ -95,6 +95,20 @@ def test_gaps_are_filled_on_request_and_counted(tmp_path):
     assert "gaps filled: 2, with 5 links" in " ".join(filled.notes)
 
 
+@pytest.mark.parametrize(("banned", "filled"), [([], ["BC"]), ([("A", "B", "C")], ["BX", "XC"])])
+def test_one_missing_link_is_a_gap_too(banned, filled, tmp_path):
+    links = ((a, b, 1, {"id": a + b}) for a, b in ("AB", "BC", "CD", "BX", "XC"))
+    graph, table = town(*links, banned_turns=banned), "links\nAB CD\n"
+    with pytest.raises(InputError, match=r"line 2: one link ends at 'B'.* 'C'.*set fill_gaps"):
+        fit(tmp_path, table, TIME, graph, **SCORED)
+    with pytest.raises(InputError, match=r"Add the missing links\."):
+        target_pmfs({"kind": "trips", "file": str(tmp_path / "trips.csv")}, graph)
+    result = fit(tmp_path, table, TIME, graph, fill_gaps=2, **SCORED)
+    used = result.link_use[result.link_use.observed > 0]
+    assert set(used["from"] + used["to"]) == {"AB", "CD", *filled}
+    assert result.summary[["gaps_filled", "links_filled"]].values.tolist() == [[1, len(filled)]]
+
+
 def test_a_gap_is_filled_legally(tmp_path):
     ways = [
         (a, b, time)
@@ -155,3 +169,21 @@ def test_csv_and_gpx_agree_and_what_does_not_match_is_reported(driven, tmp_path,
     assert not caplog.records
     with pytest.raises(InputError, match=r"No trace matches the map.*from the roads"):
         run("gpx/1.GPX")
+
+
+def test_a_turn_partway_along_a_link_is_not_stretched_to_its_end():
+    pytest.importorskip("leuvenmapmatching")
+    graph = nx.Graph([("A", "B"), ("B", "C"), ("B", "D")])
+    nx.set_edge_attributes(graph, 30, "time")
+    for node, x, y in zip("ABCD", (0, 300, 600, 300), (0, 0, 0, 300), strict=True):
+        graph.nodes[node].update(x=x + 1000, y=y + 1000)
+
+    def drive(far):
+        xs = [*range(0, far, 40), *range(far, 300, -40)]
+        points = [(x, 0) for x in xs] + [(300, y) for y in range(20, 301, 40)]
+        traces = (pd.DataFrame(points, columns=["x", "y"]) + 1000).assign(trip=1)
+        return navsim.fit({"fit": {"traces": traces, "model": TIME, **SCORED}}, graph=graph)
+
+    assert list(drive(600).trips.links) == [4]
+    with pytest.raises(InputError, match="No trace matches the map"):
+        drive(400)
