@@ -1,6 +1,7 @@
 """Take the Python objects out of an experiment, and leave names that run.json can hold."""
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ _COLUMNS = {
     "reward.file": ("node", "reward"),
     "file": ("from", "to", "probability", "step"),
 }
+_ORIGINS = re.compile(r"(o|orig|origins?|from|source|start)([\W_]|zone|node|taz|$)")
 _PAST_TRIPS = "trips"
 
 
@@ -116,11 +118,17 @@ def _file(table: Any, path: str, kind: str | None) -> tuple[bytes, str]:
         np.save(stream := io.BytesIO(), table.astype(float))
         return stream.getvalue(), ".npy"
     frame = table if isinstance(table, pd.DataFrame) else _frame(table, role, path)
-    is_matrix = set(map(str, frame.index)) == set(map(str, frame.columns))
-    if not is_matrix:
-        # pandas keeps whole ids as floats beside a gap, and 7.0 would not find the node 7.
-        frame = frame.reset_index(drop=not any(frame.index.names)).convert_dtypes()
-    return frame.to_csv(index=is_matrix).encode("utf-8-sig"), ""
+    if _ORIGINS.match(str(frame.columns.name).lower()):  # a file would not keep this name
+        frame = frame.T
+    if set(map(str, frame.index)) == set(map(str, frame.columns)):
+        return frame.to_csv().encode("utf-8-sig"), ""
+    # A matrix of demand need not have the same labels down as across.
+    labelled = role == "demand" and not frame.index.equals(pd.RangeIndex(len(frame)))
+    labelled &= all(map(pd.api.types.is_numeric_dtype, frame.dtypes))
+    if any(frame.index.names):
+        frame, labelled = frame.reset_index(), False
+    # pandas keeps whole ids as floats beside a gap, and 7.0 would not find the node 7.
+    return frame.convert_dtypes().to_csv(index=labelled).encode("utf-8-sig"), ""
 
 
 def _is_matrix(array: Any) -> bool:

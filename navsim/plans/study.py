@@ -173,7 +173,7 @@ class Study:
         variant = self.variants.get(combination, lambda: self._prepare(experiment))
         self._check_names(experiment, variant.network.roadmap)
         self._seeds.append(experiment.seed)
-        self.random_trips |= bool(experiment.trip and experiment.trip.random)
+        self.random_trips |= bool(experiment.trip and (experiment.trip.random or 0) > 1)
         for trip in range(len(variant.trips) or 1):
             for replication in range(experiment.study.replications):
                 self.points.append(Point(len(self.points), combination, trip, replication))

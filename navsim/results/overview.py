@@ -49,7 +49,7 @@ def overview(
     wanted = FLEET_MEASURES if fleet else TRIP_MEASURES
     measures = [c for c in wanted if c in summary]
     measures += [c for c in summary if c.startswith(("visit:", BY_GROUP, OWN, REGRET_BY_GROUP))]
-    unit = "trip" if random_trips and summary["trip"].nunique() > 1 else "replication"
+    unit = "trip" if random_trips else "replication"
     if not len(summary):
         return pd.DataFrame()
     combination = summary.groupby(swept, sort=False).ngroup() if swept else 0

@@ -59,3 +59,25 @@ def test_clock_times_in_an_experiment_are_swept_and_saved(tmp_path):
     results = navsim.run(tmp_path / "e.toml", out=tmp_path / "out")
     assert results.cars.depart.tolist() == [28800, 29100, 28800, 29100, 29400]
     assert_same_tables(navsim.run(tmp_path / "out" / "run.json"), results)
+
+
+ACROSS = [[1, 2], [3, 0]]
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame(ACROSS, index=[2, 3], columns=[0, 1]),
+        pd.DataFrame(ACROSS, index=["2", "3"], columns=["0", "1"]),
+        pd.DataFrame(ACROSS, index=range(2, 4), columns=["0", "1"]),
+        pd.DataFrame(ACROSS, index=[2, 3]).T.rename_axis(columns="origin"),
+        pd.DataFrame(ACROSS, index=[2, 3]).rename_axis(index="origin", columns="destination"),
+        pd.DataFrame({"origin": [2, 2, 3], "destination": [0, 1, 0], "cars": [1, 2, 3]}, [7, 0, 5]),
+        pd.DataFrame({"origin": ["2", "3"], "0": [1, 3], "1": [2, 0]}, index=[7, 5]),
+    ],
+)
+def test_a_frames_labels_say_where_the_cars_go(tmp_path, frame):
+    experiment = fleet(tmp_path, (0, 1, 1, 0, 0), map={"grid": [2, 2]})
+    experiment["fleet"]["demand"] = frame
+    cars = navsim.run(experiment).cars.groupby(["origin", "destination"]).size()
+    assert cars.to_dict() == {(2, 0): 1, (2, 1): 2, (3, 0): 3}

@@ -82,6 +82,13 @@ def test_no_other_policy_stands_in_for_a_first_that_always_fails(fail):
     assert [row[2] for row in printed].count("0/6") == 5
 
 
+def test_one_random_trip_that_is_left_gives_no_interval_over_trips(fail):
+    fail(dict.fromkeys(POLICIES, range(2, 6)))
+    study = EXPERIMENT["study"] | {"replications": 2}
+    results = navsim.run(EXPERIMENT | {"trip": {"random": 3, "horizon": 9}, "study": study})
+    assert list(costs(results).n) == [1, 1, 1]
+
+
 def test_every_summary_says_which_policy_failed(fail, tmp_path, monkeypatch, capsys):
     fail({"select": [1, 4]})
     with pytest.warns(navsim.NavsimWarning, match="select failed at point 1, 4: No way"):
