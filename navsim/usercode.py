@@ -2,7 +2,9 @@
 
 import contextlib
 import copy
+import dis
 import hashlib
+import importlib
 import inspect
 import io
 import pickle
@@ -11,7 +13,10 @@ import sysconfig
 import traceback
 import types
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +54,18 @@ def load_code(file: Path) -> dict[str, Any]:
     # Listed only while it runs, so that its functions travel to workers by value.
     sys.modules[module.__name__] = module
     sys.path.insert(0, folder := str(file.resolve().parent))
+    before = set(sys.modules)
     try:
         with blaming(str(file)):
             exec(compile(file.read_bytes(), module.__file__, "exec"), vars(module))
     finally:
         sys.path.remove(folder)
         del sys.modules[module.__name__]
+        # Another file may have a helper of the same name, and this one may be edited.
+        for name in sys.modules.keys() - before:
+            source = Path(getattr(sys.modules[name], "__file__", None) or "")
+            if source.suffix == ".py" and source.is_relative_to(folder) and is_users(name):
+                del sys.modules[name]
     return vars(module)
 
 
@@ -84,13 +95,15 @@ class UserFunction:
             raise InputError(f"{where} cannot be called: {error}. {mend}") from None
 
     def __call__(self, *arguments: Any) -> Any:
-        # Copies, so that what one call does to a list or a dict cannot reach another point.
-        own = {
-            k: copy.deepcopy(v) if isinstance(v, list | dict | set) else v
-            for k, v in self._parameters.items()
-        }
+        # Copies, so that what one call does to its data cannot reach another driver or point.
+        own = {k: copy.deepcopy(v) if _is_data(v) else v for k, v in self._parameters.items()}
         with blaming(self.where):
             return self._function(*arguments, **own)
+
+
+def _is_data(value: Any) -> bool:
+    is_array = hasattr(value, "shape") and not callable(value)
+    return is_array or isinstance(value, list | dict | set | tuple | deque)
 
 
 def _is_installed(file: str) -> bool:
@@ -99,7 +112,7 @@ def _is_installed(file: str) -> bool:
     return bool(packages) or any(map(path.is_relative_to, [_NAVSIM, *_LIBRARIES]))
 
 
-def _is_users(name: str | None) -> bool:
+def is_users(name: str | None) -> bool:
     """Whether the module of this name is a script, a notebook, or a file that is not installed."""
     module = sys.modules.get(name or "")
     if module is None or name == "__main__":
@@ -138,10 +151,13 @@ class Fingerprint(pickle.Pickler):
             return lambda: [value.co_code, value.co_names, value.co_varnames, constants]
         if isinstance(value, staticmethod | classmethod | property):
             return lambda: [value.fget if isinstance(value, property) else value.__func__]
+        if isinstance(value, cached_property):
+            return lambda: [value.func]
         if not isinstance(value, types.FunctionType | types.ModuleType | type):
-            return None
+            wraps = callable(value) and hasattr(value, "__wrapped__")  # as functools.cache does
+            return (lambda: [value.__wrapped__]) if wraps else None
         home = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
-        if not _is_users(home):
+        if not is_users(home):
             version = getattr(sys.modules.get(home.partition(".")[0]), "__version__", "")
             return lambda: [home, getattr(value, "__qualname__", ""), str(version)]
         self.modules.add(home)
@@ -156,16 +172,29 @@ def _in_order(value: Any) -> Any:
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
-    def names(code: types.CodeType) -> set[str]:
-        inner = [names(c) for c in code.co_consts if isinstance(c, types.CodeType)]
-        return set(code.co_names).union(*inner)
-
-    scope = function.__globals__
-    used = {
-        name: _in_order(scope[name]) for name in sorted(names(function.__code__) & scope.keys())
-    }
+    scope, codes = function.__globals__, list(_with_inner(function.__code__))
+    names = {name for code in codes for name in code.co_names}
+    used = {name: _in_order(scope[name]) for name in sorted(names & scope.keys())}
     enclosed = [_in_order(cell.cell_contents) for cell in function.__closure__ or ()]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, enclosed, used]
+    defaults = [function.__defaults__, function.__kwdefaults__]
+    imported = [module for code in codes for module in _imported_by(code)]
+    return [function.__code__, defaults, vars(function), enclosed, used, imported]
+
+
+def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _with_inner(constant)
+
+
+def _imported_by(code: types.CodeType) -> Iterator[types.ModuleType]:
+    """The user's own modules that this code imports as it runs."""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            spec = find_spec(step.argval.partition(".")[0])
+            if spec and spec.has_location and not _is_installed(str(spec.origin)):
+                yield importlib.import_module(step.argval)
 
 
 def _members(holder: Any) -> dict[str, Any]:

@@ -31,6 +31,7 @@ class Objects:
     def __init__(self) -> None:
         self.named: dict[str, Any] = {}
         self.tables: dict[str, bytes] = {}
+        self._takes_parameters: dict[str, bool] = {}  # by the path of each table of settings
 
     def take_from(self, value: Any, path: str = "", parent: Mapping[str, Any] | None = None) -> Any:
         """The settings under `path`, which `parent` holds, with a name for each object."""
@@ -50,9 +51,10 @@ class Objects:
         if path == "sweep" and isinstance(value, Mapping):
             return {key: self._swept(values, str(key)) for key, values in value.items()}
         if isinstance(value, Mapping):
-            return {
-                k: self.take_from(v, f"{path}.{k}".lstrip("."), value) for k, v in value.items()
-            }
+            self._takes_parameters[path] = not value.keys().isdisjoint(CODE_KEYS)
+            keys = sorted(value, key=lambda k: k == "sweep")  # which refers to the others
+            taken = {k: self.take_from(value[k], f"{path}.{k}".lstrip("."), value) for k in keys}
+            return {k: taken[k] for k in value}
         if isinstance(value, list):
             return [self.take_from(item, _place(path, i, item)) for i, item in enumerate(value, 1)]
         return value
@@ -77,7 +79,9 @@ class Objects:
     def _swept(self, values: Any, path: str) -> Any:
         if isinstance(values, Mapping):
             return {key: self._swept(inner, f"{path}.{key}") for key, inner in values.items()}
-        own = path.startswith(("policies.", "processes.")) and path.count(".") > 1
+        table = re.escape(path.rpartition(".")[0]).replace(r"\*", "[^.]+")
+        found = [own for at, own in self._takes_parameters.items() if re.fullmatch(table, at)]
+        own = bool(found) and all(found)
         parent = dict.fromkeys(CODE_KEYS) if own else None
         return (
             [self.take_from(v, path, parent) for v in values]

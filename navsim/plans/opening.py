@@ -34,6 +34,7 @@ class Opened:
     paper: bool = False
     hashes: dict[str, str] = field(default_factory=dict)  # that the inputs must still have
     objects: Objects = field(default_factory=Objects)
+    code: str | None = None  # the fingerprint of the user's code, when the run was made
 
 
 def bundled_names() -> list[str]:
@@ -101,4 +102,6 @@ def _open_run(path: Path) -> Opened:
     folder = input_folder(manifest, path)
     hashes = manifest["inputs"] | ({"graph": manifest["graph"]} if manifest["graph"] else {})
     data = _plain(manifest["experiment"], str(path))
-    return Opened(data, folder, manifest["name"], manifest["paper"], hashes)
+    return Opened(
+        data, folder, manifest["name"], manifest["paper"], hashes, code=manifest.get("code")
+    )

@@ -75,6 +75,11 @@ class Study:
         self.code = Fingerprint(self.sources.named).digest if self.sources.named else None
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        if opened.code and self.code and opened.code != self.code:
+            self.warnings.append(
+                "Your code is not as it was in this run, or runs on other versions of Python or "
+                "its packages. The results may differ."
+            )
         if "fit" in opened.data:
             raise InputError(f"{self.name} has a [fit]. Give it to: navsim fit")
         if "graph" in opened.hashes and graph is None:

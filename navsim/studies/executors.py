@@ -1,11 +1,13 @@
 """Where points run on this machine: in this process, or on several."""
 
+import io
 import sys
 import traceback
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
@@ -17,7 +19,7 @@ from navsim.processes import Workers, fetch
 from navsim.results.rows import PointResult
 from navsim.studies.fleet.runs import run_fleet_point
 from navsim.studies.trip.point import run_trip_point
-from navsim.usercode import Fingerprint
+from navsim.usercode import Fingerprint, is_users
 
 Finished = Generator[tuple[int, PointResult], None, None]
 
@@ -49,6 +51,19 @@ def in_this_process(study: Study, numbers: Sequence[int]) -> Finished:
         yield number, run_point(study, number)
 
 
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """A function under `functools.cache` would go by its name, which a worker may not know."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type(unpack)) and is_users(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
 def pack(study: Study) -> bytes:
     """By cloudpickle, which also carries functions from a script or a notebook."""
     # A user's own modules go with it, since a cluster's workers do not have those files.
@@ -57,7 +72,7 @@ def pack(study: Study) -> bytes:
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        payload: bytes = cloudpickle.dumps(study)
+        _Packer(stream := io.BytesIO()).dump(study)
     except Exception as error:
         raise InputError(
             f"The study cannot be sent to workers: {error}. Take that object out of the graph or "
@@ -66,7 +81,7 @@ def pack(study: Study) -> bytes:
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    return payload
+    return stream.getvalue()
 
 
 @lru_cache(maxsize=1)

@@ -174,11 +174,16 @@ def test_own_policies_have_colours_of_their_own():
 
 
 RULES = """
+import functools
 import navsim
 from helper import FIRST
 
+@functools.cache
+def service(shift):
+    return service(shift - 1) + 1 if shift else FIRST
+
 def rule(problem, *, shift):
-    return navsim.choose(problem, (FIRST + shift) % 3)
+    return navsim.choose(problem, service(shift) % 3)
 
 class Dice:
     def __init__(self, problem, rng):
@@ -204,12 +209,80 @@ def test_code_in_a_file_travels_to_workers(tmp_path):
         navsim.run(tmp_path / "out")
 
 
+def test_each_file_of_code_has_its_own_helpers_and_a_rerun_says_if_they_changed(tmp_path):
+    own, study = {"rule": {"function": "rule", "shift": 0}}, {"policies": ["rule", "only:*"]}
+    experiment = grid_trip(policies=own, study=study | {"cars": 0}, output={"formats": []})
+    for first in (0, 1):
+        (folder := tmp_path / str(first)).mkdir()
+        (folder / "rules.py").write_text(RULES)
+        (folder / "helper.py").write_text(f"FIRST = {first}")
+        costs = navsim.run(experiment, code=folder / "rules.py", out=folder / "out").summary.cost
+        assert costs[0] == approx(costs[1 + first])
+    for first in (0, 1):
+        again = navsim.run(tmp_path / "0/out", code=tmp_path / f"{first}/rules.py")
+        assert ("code is not as it was" in " ".join(again.warnings)) == first
+
+
+def test_a_module_that_a_function_imports_counts_as_its_code(tmp_path, monkeypatch):
+    def rule(problem):
+        import late_helper
+
+        return navsim.choose(problem, late_helper.FIRST)
+
+    (tmp_path / "late_helper.py").write_text("FIRST = 0")
+    monkeypatch.syspath_prepend(tmp_path)
+    experiment = grid_trip(policies={"rule": {"function": rule}})
+    before = Study(open_experiment(experiment)).fingerprint()
+    assert Study(open_experiment(experiment)).fingerprint() == before
+    __import__("late_helper").FIRST = 1
+    assert Study(open_experiment(experiment)).fingerprint() != before
+
+
+@pytest.mark.parametrize("key", ["services.own.bonus", "services.*.bonus", "target.bonus"])
+@pytest.mark.parametrize("form", [lambda x: {4: x}, lambda x: np.array([1, 1, 1, 1, x])])
+def test_a_swept_parameter_arrives_as_it_was_given(key, form):
+    def drawn(graph, destination, *, bonus):
+        weights = dict(enumerate(bonus)) if isinstance(bonus, np.ndarray) else bonus
+        return {a: {b: weights.get(b, 1.0) for b in graph[a]} for a in graph}
+
+    def costs(bonus, **parts):
+        own = {"kind": "function", "function": drawn, "bonus": form(1.0)}
+        changed = own | {"bonus": bonus}
+        target, service = (changed, own) if key == "target.bonus" else (own, changed)
+        parts |= {"target": target, "services": [service | {"name": "own"}]}
+        return list(navsim.run(grid_trip(study={"cars": 0}) | parts).summary.cost)
+
+    values = [form(5.0), form(50.0)]
+    apart = [costs(value) for value in values]
+    assert apart[0] != apart[1]
+    assert costs(form(1.0), sweep={key: values}) == apart[0] + apart[1]
+
+
+def test_drivers_do_not_share_an_array():
+    class Counting:
+        def __init__(self, problem, rng, *, count):
+            count += 1
+            self.service = int(count[0])
+
+        def choose(self, step, state):
+            return self.service
+
+    own = {"counting": {"driver": Counting, "count": np.array([-1])}}
+    study = {"cars": 5, "policies": ["counting", "only:*"]}
+    summary = navsim.run(grid_trip(policies=own, study=study)).summary
+    assert summary.mc_cost[0] == approx(summary.mc_cost[1])
+
+
 def test_saved_points_are_kept_only_while_the_code_and_what_it_uses_stay_the_same():
     def fingerprint(*edit):
         source = """
             import numpy as np
             LIMIT, NAMES, TABLE = 1, {"a", "b"}, np.zeros(3)
-            def helper(): return [LIMIT for _ in NAMES]
+            import functools
+            @functools.cache
+            def helper(): return [LIMIT + plain.k for _ in NAMES]
+            def plain(): pass
+            plain.k = 7
             class Base:
                 def choose(self, step, state): return helper()[0] + TABLE[0] + Driver.shift
             class Driver(Base):
@@ -223,7 +296,7 @@ def test_saved_points_are_kept_only_while_the_code_and_what_it_uses_stay_the_sam
 
     same = {fingerprint("import", "import"), fingerprint("import", "\n\n# A remark.\nimport")}
     edits = [("= 1,", "= 2,"), ("zeros", "ones"), ("[0] +", "[0] -"), ("shift = 0", "shift = 1")]
-    edits += [("scale=2", "scale=3"), ('"b"', '"c"'), ("nothing", "other")]
+    edits += [("scale=2", "scale=3"), ('"b"', '"c"'), ("nothing", "other"), ("7", "8")]
     assert len(same) == 1
     assert len(same | {fingerprint(*edit) for edit in edits}) == 1 + len(edits)
 

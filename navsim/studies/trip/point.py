@@ -120,7 +120,7 @@ class TripPoint:
             else:
                 measures[name] = {what: tally.interval(what)[0] for what in tally.measures}
                 rows.add("learning", self.learners[name].curve(policy.best.cost()))
-                if details:
+                if details and self.settings.episodes == 1:  # else they would be of means
                     self.tables.add_distributions(rows, tally, convergence=False)
             rows.add("summary", self._summary(name, measures[name], tally))
         for (name, what), difference in differences.items():
