@@ -32,7 +32,14 @@ class Belief(Settings):
 
     def advice(self, model: Model, context: Context) -> Mapping[str, Advice]:
         """The target and the services as the car takes them to be."""
-        advice, space = model.advise(context, model.behaviors()), context.space
+        behaviors, space = model.behaviors(), context.space
+        target = {"target": behaviors.pop("target")}
+        wishes = [*context.preferences, *model.preferences(target) * bool(self.target)]
+        advice = model.advise(replace(context, preferences=wishes), target)
+        if self.target and len(space.parallel.moves):
+            moved = Latest(partial(_on_open_links, context))
+            advice["target"] = Advice(list(map(moved, advice["target"].pmfs)))
+        advice |= model.advise(context, behaviors)
         if self.samples is None:
             return advice
         numbers = space.parallel.numbering()
@@ -41,6 +48,12 @@ class Belief(Settings):
             estimate = Latest(partial(frequencies, space.moves, self.samples, uniforms))
             advice[where] = Advice(list(map(estimate, advice[where].pmfs)))
         return advice
+
+
+def _on_open_links(context: Context, pmf: Floats) -> Floats:
+    """A belief opens no parallel link: what it gives one goes to the quickest beside it."""
+    hidden = pmf * ~context.space.parallel.but(np.flatnonzero(context.allowed))
+    return pmf - hidden + context.on_best_links(hidden)
 
 
 def frequencies(moves: Moves, samples: int, uniforms: Floats, pmf: Floats) -> Floats:

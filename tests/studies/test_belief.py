@@ -17,6 +17,7 @@ from tests.builders import (
     fleet,
     grid_trip,
     random_town,
+    town,
     trip,
 )
 from tests.reference import path_cost, random_pmfs
@@ -118,3 +119,18 @@ def test_faults_are_named(tmp_path):
     ]:
         with pytest.raises(navsim.InputError, match=message):
             navsim.run(grid_trip(trip={"horizon": "arrival"}, belief={"reward": {"nodes": reward}}))
+
+
+@pytest.mark.parametrize("kind", [SHORTEST, {"kind": "logit", "scale": 50.0}])
+def test_a_believed_target_opens_no_parallel_link_to_the_truth(kind):
+    roads = [("A", "B", 10, 200), ("A", "B", 30, 100), ("B", "D", 9, 90), ("A", "D", 25, 400)]
+    graph = town(*((a, b, time, {"length": length}) for a, b, time, length in roads))
+    services = [SHORTEST | {"noise": noise} for noise in (0.9, 0.1)]
+    parts = {"target": SHORTEST | {"noise": 0.2}, "services": services}
+    experiment = trip("A", "D", study={"cars": 0, "policies": POLICIES}, **parts)
+    belief = {"target": kind | {"weight": "length", "noise": 0.1}}
+    truth = navsim.run(experiment, graph=graph).summary
+    believed = navsim.run(experiment | {"belief": belief}, graph=graph).summary
+    assert list(believed.cost[3:]) == list(truth.cost[3:])
+    # By length too, the way is through B, so it chooses as on the truth.
+    assert believed.cost[0] == approx(truth.cost[0])

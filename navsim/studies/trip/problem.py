@@ -48,8 +48,6 @@ def set_up(study: Study, point: Point) -> tuple[Context, Problem]:
     swept = any(key.startswith("study.services") for key in study.swept)
     wheres = ["target", *(f"services.{name}" for name in model.offered)]
     preferences = model.preferences(model.behaviors() if swept else wheres)
-    if believed := variant.experiment.behaviors().get("belief.target"):
-        preferences += believed.preferences("belief.target")
     known = Knowledge.of_open_roads(roadmap)
     context = Context(space, study.sources, origins, known, preferences)
     if settings.horizon == ARRIVAL and (stepped := model.by_step(roadmap, study.sources)):
