@@ -57,6 +57,7 @@ class Waypoints(Behavior):
         route = self._from_any_approach(
             context, route[blocked[-1] + 1 :] if len(blocked) else route
         )
+        route = np.flatnonzero(np.isin(space.plain_move, space.plain_move[route]))
 
         on_route = space.arrived.copy()
         on_route[space.moves.tails[route]] = True
@@ -95,7 +96,7 @@ class Waypoints(Behavior):
                 )
             route += leg
             state = int(space.moves.heads[leg[-1]]) if leg else state
-        states, visits = np.unique(space.moves.tails[route], return_counts=True)
+        states, visits = np.unique(space.moves.tails[space.plain_move[route]], return_counts=True)
         if (visits > 1).any():
             raise InputError(
                 f"{where}: the route passes {space.name(states[visits.argmax()])} twice, and a "

@@ -102,6 +102,10 @@ class Matcher:
             raise NoMatchError("it covers no whole link")
         return links
 
+    def longest_step(self, trace: Trace) -> float:
+        """The most metres from one position to the next."""
+        return float(np.hypot(*np.diff(self._in_metres(trace), axis=0).T).max())
+
     def _transition(self, usual: Any, before: Any, piece: Any, *others: Any, **named: Any) -> Any:
         """The library's ln(chance) of going on to a piece, lowered if that is turning back."""
         log, facts = usual(before, piece, *others, **named)

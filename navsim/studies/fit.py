@@ -31,6 +31,8 @@ from navsim.results.fit import Fit
 from navsim.sources import Sources
 from navsim.studies.assemble import map_only
 
+_FAR_APART = 300  # metres: twice the widest spacing at which matching has been checked
+
 
 class Fitting:
     """A fit with its inputs read and checked."""
@@ -60,8 +62,9 @@ class Fitting:
         self._warnings = roadmap.warnings + self._network.warnings
         self._walker, self._unmatched = Walker(legal), dict[str, str]()
         walks = self._read(self._settings.trips) if self._settings.trips else self._match()
-        # In an order of their own, so that no result depends on that of a file's rows.
-        self.walks = sorted(self._by_junction(walks), key=lambda walk: (walk.steps, walk.name))
+        # In an order of their own: neither the model nor a file's rows decide which are held out.
+        walks.sort(key=lambda walk: ([(v.node, v.link) for v in walk.visits], walk.name))
+        self.walks = self._by_junction(walks)
         now = self._sources.hashes | {"graph": self._graph}
         refuse(
             [
@@ -137,6 +140,12 @@ class Fitting:
             raise InputError(
                 f"No trace matches the map: {causes}. Check that x is the longitude, that the map "
                 "covers the traces, and that gps_noise is large enough."
+            )
+        matched = (trace for trace in read.traces if trace.name not in self._unmatched)
+        if sparse := [repr(t.name) for t in matched if matcher.longest_step(t) > _FAR_APART]:
+            self._warnings.append(
+                f"Trace {some(sparse)} has positions over {_FAR_APART} m apart. The way between "
+                "them is a guess that counts as observed. Split such a trace there, or remove it."
             )
         if causes:
             self._warnings.append(

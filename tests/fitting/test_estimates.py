@@ -124,6 +124,19 @@ def test_a_fixed_parameter_stays_and_the_others_make_up_for_it(tmp_path):
     assert only_scored.summary.log_likelihood[0] == pytest.approx(-math.log1p(math.exp(-10)))
 
 
+def test_every_model_holds_out_the_same_trips(tmp_path):
+    roads = [("x", "A", "B", 1), ("y", "A", "B", 2), ("p", "B", "D", 1), ("z", "A", "D", 3)]
+    roads += [("q", "B", "C", 1), ("r", "C", "D", 1)]
+    graph = town(*((a, b, time, {"id": name}) for name, a, b, time in roads))
+    table = "links\n" + "x p\ny p\nx q r\nz\nx p\n" * 8
+    logit = {"kind": "logit", "scale": 1.0}
+    held = [
+        fit(tmp_path, table, model, graph, held_out=0.4).trips.query("held_out").trip
+        for model in (TIME, logit)
+    ]
+    assert set(held[0]) == set(held[1])
+
+
 def test_held_out_trips_are_scored_by_a_fit_to_the_others(tmp_path):
     result = fit(tmp_path, two_ways(30, 20), TIME, fork(), held_out=0.3)
     by_b, held = result.trips.trip.astype(int) <= 30, result.trips.held_out

@@ -171,6 +171,14 @@ def test_csv_and_gpx_agree_and_what_does_not_match_is_reported(driven, tmp_path,
         run("gpx/1.GPX")
 
 
+def test_a_loss_of_signal_gets_a_warning():
+    pytest.importorskip("leuvenmapmatching")
+    traces = pd.DataFrame({"trip": 1, "x": [10, 50, 450, 490], "y": 0})
+    given = {"map": {"grid": [1, 6], "spacing": 100}}
+    with pytest.warns(NavsimWarning, match="Trace '1' has positions over 300 m apart"):
+        navsim.fit(given | {"fit": {"traces": traces, "model": TIME, **SCORED}})
+
+
 def test_a_turn_partway_along_a_link_is_not_stretched_to_its_end():
     pytest.importorskip("leuvenmapmatching")
     graph = nx.Graph([("A", "B"), ("B", "C"), ("B", "D")])
