@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine, TightLayoutEngine
@@ -85,6 +86,12 @@ def store(content: bytes, path: Path) -> None:
 
 def lay_out(figure: Figure, engine: LayoutEngine) -> None:
     """One pass of matplotlib's layout may clip axes of a fixed aspect. More passes mend that."""
+    if mpl.__version_info__ < (3, 11) and any(ax.name == "3d" for ax in figure.axes):
+        # Until they are drawn, 3D axes do not know where their labels are.
+        own = figure.get_layout_engine()
+        figure.set_layout_engine("none")
+        figure.draw_without_rendering()
+        figure.set_layout_engine(own)
     fixed = any(ax.get_aspect() != "auto" for ax in figure.axes)
     for _ in range(_MOST_LAYOUTS):
         engine.execute(figure)

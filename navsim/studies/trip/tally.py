@@ -130,7 +130,7 @@ class RouteCounts:
             new = np.lexsort((firsts, -counts))[: 10 * self._most]
             for place in new[np.argsort(firsts[new])]:
                 self._moves.setdefault(int(distinct[place]), moves[:, firsts[place]].copy())
-        watched = np.isin(distinct, np.array(list(self._moves), np.uint64))
+        watched = np.isin(distinct, np.array(list(self._moves), np.uint64), kind="sort")
         self._counts.update(
             dict(zip(distinct[watched].tolist(), counts[watched].tolist(), strict=True))
         )
