@@ -73,7 +73,7 @@ def large() -> Iterator[Row]:
         runs = [_run(folder, (folder / "sydney.toml").read_text("utf-8")) for _ in range(3)]
         (_, (usage, row), slowest) = sorted(runs, key=lambda run: run[0])
         agree(float(row["arrival"]) > 0.99, "the chance of arriving")
-        check = f"{row['horizon']} steps; the slowest of 3 runs takes {seconds(slowest[0].seconds)}"
+        check = f"the slowest of 3 runs takes {seconds(slowest[0].seconds)}"
         yield _row("Sydney, from `navsim init`'s experiment", usage, check)
 
 

@@ -65,7 +65,7 @@ def map_in_parallel(
 ) -> list[Result]:
     """For a function that spends its time in compiled loops of `work` inner steps each."""
     threads = min(thread_count(), len(items)) if threads_for(work) > 1 else 1
-    if threads == 1:
+    if threads <= 1:
         return list(map(function, items))
     with ThreadPoolExecutor(threads, initializer=share_of_cores.set, initargs=(1,)) as pool:
         return list(pool.map(function, items))

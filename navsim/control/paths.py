@@ -89,8 +89,11 @@ class Paths:
 
     def components(self, usable: Bools) -> Ints:
         """A label for each state, shared by those that can reach each other by usable moves."""
-        ends = (self.tails[usable], self.heads[usable])
-        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.state_count,) * 2)
+        first, moves, heads = self._forwards
+        kept = usable[moves]
+        first = np.append(0, np.cumsum(kept))[first]
+        graph = sparse.csr_array((np.ones(first[-1]), heads[kept], first), (self.state_count,) * 2)
+        graph.sum_duplicates()  # SciPy's search needs each neighbour once
         return np.asarray(csgraph.connected_components(graph, connection="strong")[1])
 
     def largest_component(self, usable: Bools) -> Ints:

@@ -197,4 +197,6 @@ def _draw_links(
     )
     ax.add_collection(collection, autolim=False)
     colour_bar(ax, scale, label)
-    return remark, [(Line2D([], [], color=STREET), f"under {_NEGLIGIBLE * most:.2g}")]
+    least = _NEGLIGIBLE * most
+    rest = "no cars" if column == "cars" and least <= 1 else f"under {least:.2g}"
+    return remark, [(Line2D([], [], color=STREET), rest)]

@@ -139,7 +139,7 @@ class FleetSettings(DemandSettings):
     shares: Annotated[dict[str, Share], AfterValidator(_adds_up)] | None = None
     horizon: Horizon = "auto"
     lane_capacity: Positive = 1800.0
-    capacity_scale: Positive = 1.0
+    capacity_scale: Annotated[Positive, Field(ge=1e-9)] = 1.0
     storage: StrictBool = False
     car_length: Positive = 7.5
     interval: Annotated[Positive, Field(ge=1e-9)] = 300.0
@@ -152,6 +152,12 @@ class FleetSettings(DemandSettings):
     def _shares_name_services(self) -> Self:
         if EACH_SERVICE in (self.shares or {}):
             raise ValueError(f"a share cannot follow {EACH_SERVICE}. Name the service.")
+        return self
+
+    @model_validator(mode="after")
+    def _learners_have_days(self) -> Self:
+        if not self.days and self.learners != type(self).model_fields["learners"].default:
+            raise ValueError("learners is the share that learn from a day. Give days as well.")
         return self
 
 

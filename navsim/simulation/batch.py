@@ -8,6 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from navsim.control.compiled import threads_for
 from navsim.control.moves import Floats
 from navsim.control.sampling import car_streams
 from navsim.simulation import engine
@@ -119,6 +120,8 @@ class BatchTraffic(Run):
     def _answer(self, number: int) -> None:
         world, car = self._world, self._world.cars[number]
         question, seen = self._question(number)
+        if not self._slot_of and threads_for(self.scenario.planner.work) > 1:
+            self._prepare()
         if question not in self._slot_of:
             self._fill(len(self._slot_of), self.navigator.guidance(question))
             self._slot_of[question] = len(self._slot_of)
@@ -131,6 +134,14 @@ class BatchTraffic(Run):
         places = (world.cars, world.roads, world.first_link, world.special)
         key = engine.question_key(*places, number, self.clock.now)
         self._answers[key] = self._slot_of[question], self._seen_numbers[seen]
+
+    def _prepare(self) -> None:
+        """The usual questions of the cars that are due at a junction before anything changes."""
+        cars, roads = self._world.cars, self._world.roads
+        due = cars[(cars["road"] != NONE) & (cars["ready"] < self.clock.peek())]
+        askers = np.unique(due["asker"][roads["head"][due["road"]] != due["destination"]])
+        ask = self.navigator.question
+        self.navigator.prepare(ask(*self._askers[i], NONE, frozenset(), ()) for i in askers)
 
     def _fill(self, slot: int, guidance: Guidance) -> None:
         moves, (weights, pmfs) = guidance.space.moves, guidance.tables()

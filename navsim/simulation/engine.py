@@ -37,7 +37,7 @@ CAR = _record(
 )
 ROAD = _record(
     f8="time headway storage next_exit last_exit blocked_since",
-    i4="head first last cars promised line line_end roadside roadside_end blocked_by",
+    i4="head first last cars promised line line_end roadside roadside_end beside blocked_by",
     bool="closed roadside_in_line",
 )
 AT_STATE = _record(f8="kl regret", i4="first", bool="waits stuck")
@@ -208,7 +208,10 @@ def travel_time(roads: Records, link: int, now: float) -> float:
     own_exit = first_exit + road.cars * road.headway
     if road.cars:
         own_exit = max(own_exit, road.last_exit + road.headway)
-    return float(max(road.time, tick(own_exit - now)) if own_exit > now else road.time)
+    time = max(road.time, tick(own_exit - now)) if own_exit > now else road.time
+    if road.beside:
+        time = tick(time + road.beside * max(road.headway, road.time / road.storage))
+    return float(time)
 
 
 @compiled
@@ -273,6 +276,7 @@ def _join_line(cars: Records, road: Any, number: int) -> None:
 def _get_in_line(cars: Records, roads: Records, number: int, now: float) -> None:
     car = cars[number]
     road = roads[car.link]
+    road.beside += car.road == NONE
     if car.road != NONE:
         roads[car.road].blocked_by, roads[car.road].blocked_since = car.link, now
     if car.road != NONE or (road.roadside == NONE and not road.roadside_in_line):
@@ -308,7 +312,7 @@ def _answer(
     if road.line_end == number:
         road.line_end = ahead
     if car.road == NONE:
-        road.roadside_in_line = False
+        road.roadside_in_line, road.beside = False, road.beside - 1
     else:
         roads[car.road].blocked_by = NONE
     car.admitted, road.promised = admitted, road.promised + admitted

@@ -88,3 +88,4 @@ class Outcome(NamedTuple):
     caveats: list[str]
     records: Mapping[Feed, Memory]
     clock: float  # when the run stopped
+    sent_on: Sequence[int] = ()  # the cars that were given another destination

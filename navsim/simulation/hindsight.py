@@ -45,7 +45,7 @@ class _Labels(NamedTuple):
 def time_regrets(scenario: Scenario, outcome: Outcome) -> Floats:
     """Each car's travel time, less that of the quickest legal route for its departure.
 
-    NaN for a car that did not arrive. `scenario.incidents` must be all that the run had.
+    NaN for a car that did not arrive or was sent on. The scenario must hold every incident.
     """
     network, trips = scenario.planner.network, outcome.trips
     legal, states = network.legal, len(network.legal.node_of_state)
@@ -56,6 +56,7 @@ def time_regrets(scenario: Scenario, outcome: Outcome) -> Floats:
     run = read_log(scenario, outcome)
 
     arrived, soonest = outcome.status == Status.ARRIVED, outcome.ends.copy()
+    arrived[list(outcome.sent_on)] = False
     destinations, batch = np.unique(trips.destination[arrived]), max(_MOST_BOUNDS // states, 1)
     for start in range(0, len(destinations), batch):
         ends = destinations[start : start + batch]

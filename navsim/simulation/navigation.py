@@ -1,7 +1,7 @@
 """What each car knows at a junction, and the guidance that follows from it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from navsim.behaviors.base import Feed
@@ -45,6 +45,7 @@ class Navigator:
         self.caveats: list[str] = []
         self.unserved: set[str] = set()
         self._answers: dict[Question, Guidance] = {}
+        self._prepared: dict[Question, Guidance] = {}
         self._rewards: frozenset[tuple[int, float]] = frozenset()
         self.hear(dict.fromkeys(self.feeds, planner.no_news))
 
@@ -109,7 +110,8 @@ class Navigator:
     def guidance(self, question: Question, *, counted: bool = True) -> Guidance:
         """Guidance that is not `counted` is for no car, and leaves no trace in the results."""
         if (guidance := self._answers.get(question)) is None:
-            guidance = self.planner.guidance(question, with_regret=self._with_regret)
+            guidance = self._prepared.pop(question, None)
+            guidance = guidance or self.planner.guidance(question, with_regret=self._with_regret)
             if counted:
                 self._answers[question] = guidance
                 self.solutions += 1
@@ -117,6 +119,12 @@ class Navigator:
                     self.unserved.add(question.policy)
                 self.caveats = self.caveats or [guidance.caveat] * bool(guidance.caveat)
         return guidance
+
+    def prepare(self, questions: Iterable[Question]) -> None:
+        """Solve at once what cars are about to ask. It counts only when one does."""
+        self._prepared.clear()
+        new = [question for question in questions if question not in self._answers]
+        self._prepared = self.planner.solve_together(new, with_regret=self._with_regret)
 
     def require_solution(self, policy: str, destination: int) -> None:
         """Refuse, before the clock starts, a policy that has no finite cost even on open roads."""

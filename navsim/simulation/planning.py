@@ -3,7 +3,9 @@
 Nothing here knows of the clock. Open roads are the case in which the car knows of nothing.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -16,6 +18,7 @@ from navsim.behaviors.horizon import LONGEST, auto_horizon
 from navsim.behaviors.model import Model, require_rows
 from navsim.behaviors.network import Network
 from navsim.behaviors.space import StateSpace
+from navsim.control.compiled import map_in_parallel
 from navsim.control.horizon import ARRIVAL, Horizon
 from navsim.control.loops import IllPosedError
 from navsim.control.moves import Floats, Ints
@@ -34,6 +37,7 @@ Ranking = frozenset[tuple[int, ...]]
 FEWEST_MOVES = 1000
 # Some 200 MB of guidance, in which each answer also counts for a few moves.
 _MOST_MOVES_KEPT, _MOVES_OF_OVERHEAD = 1_500_000, 100
+_STEPS_A_LINK = 20  # in one solution's compiled loops
 
 
 class Question(NamedTuple):
@@ -97,6 +101,8 @@ class Planner:
         self._last_choices: dict[tuple[str, int], Ints] = {}
         self._feeds = {policy: self._feeds_of(policy) for policy in policies}
         self._most_moves: dict[tuple[str, int], int] = {}
+        # Users' functions need not be safe on threads.
+        self.work = 0 if sources.named else _STEPS_A_LINK * len(network.roadmap.tails)
 
     def services_of(self, policy: str) -> Sequence[str]:
         return services_of(policy, self.model.offered)
@@ -133,7 +139,17 @@ class Planner:
                 warnings=self.warnings,
             )
             self._destinations[node] = Destination(context, self.model)
+            if len(self._destinations) == 1 and self.model.target.noise:
+                self._note_links_that_services_open(context)
         return self._destinations[node]
+
+    def _note_links_that_services_open(self, context: Context) -> None:
+        alone = replace(context, preferences=self.model.preferences(["target"]))
+        if (context.allowed != alone.allowed).any():
+            self.notes.append(
+                "A service prefers other parallel links than the target, whose noise then takes "
+                "them too. So the target's figures differ from those of a study without it."
+            )
 
     def expect(self, state: int, node: int) -> bool:
         """Make ready for a car that sets out for `node` in mid-run. False if it has no way."""
@@ -171,6 +187,27 @@ class Planner:
             kept[key] = guidance
             self._room -= len(guidance.links) + _MOVES_OF_OVERHEAD
         return guidance
+
+    def solve_together(
+        self, questions: Iterable[Question], *, with_regret: bool
+    ) -> dict[Question, Guidance]:
+        """A destination at a time on each thread, since they share nothing that changes.
+
+        A question that is refused is left out, and is refused again if a car does ask it.
+        """
+        by_destination = defaultdict(list)
+        for question in questions:
+            by_destination[question.destination].append(question)
+
+        def solve(group: list[Question]) -> dict[Question, Guidance]:
+            answers = {}
+            for question in group:
+                with suppress(InputError):
+                    answers[question] = self.guidance(question, with_regret=with_regret)
+            return answers
+
+        solved = map_in_parallel(solve, list(by_destination.values()), work=self.work)
+        return {question: answer for part in solved for question, answer in part.items()}
 
     def _solve(self, question: Question, with_regret: bool) -> Guidance:
         space = self.destination(question.destination).space

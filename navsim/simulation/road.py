@@ -60,14 +60,17 @@ class Road:
         return len(self._cars) + self._promised >= self.storage
 
     def travel_time(self) -> float:
-        """What a car that entered now could expect to take."""
+        """What a car could expect to take, behind those on the road and those beside it."""
         now, first_exit = self._clock.now, self._next_exit
         if self._blocked:
             first_exit = 2 * now - self._blocked[1]  # as long again as it has been so far
         own_exit = first_exit + len(self._cars) * self.headway
         if self._cars:
             own_exit = max(own_exit, self._last_exit + self.headway)
-        return max(self.time, tick(own_exit - now)) if own_exit > now else self.time
+        time = max(self.time, tick(own_exit - now)) if own_exit > now else self.time
+        if beside := len(self._roadside) + sum(waiting.behind is None for waiting in self._line):
+            time = tick(time + beside * max(self.headway, self.time / self.storage))
+        return time
 
     def enter(self, turn: int, *, promised: bool) -> Alarm:
         """Drive on. The event comes when the car is the first, and free to leave."""

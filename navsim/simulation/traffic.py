@@ -59,6 +59,7 @@ class Traffic(Run):
         self._heads = roadmap.heads.tolist()
         columns = np.column_stack([roadmap.time, scenario.capacity, scenario.storage]).tolist()
         self.roads = [Road(self.clock, link, *row) for link, row in enumerate(columns)]
+        self._sent_on: set[int] = set()
         self.on_arrival: list[Callable[[Car], None]] = []
         self._streams = car_streams(scenario.seed, range(len(follows)))
         self._parked: dict[Car, Alarm] = {}
@@ -83,6 +84,8 @@ class Traffic(Run):
         else:
             while clock.peek() <= until:
                 clock.step()
+            if before < math.inf:
+                clock.pass_to(until)
 
     def _depart(self, cars: Sequence[Car]) -> Process:
         for car in cars:
@@ -145,6 +148,8 @@ class Traffic(Run):
     def send(self, car: Car, destination: int) -> None:
         """Change a car's destination. If it has arrived, it leaves again in its turn."""
         self._require_way(car, destination)
+        if destination != car.destination:
+            self._sent_on.add(car.number)
         car.destination = destination
         if car.status == Status.ARRIVED:
             car.status, car.end = Status.UNFINISHED, math.nan
@@ -224,4 +229,5 @@ class Traffic(Run):
             costs=np.array([car.cost for car in cars]),
             held_back=np.array([car.held_back for car in cars]),
             made_do=np.array([car.made_do for car in cars]),
+            sent_on=sorted(self._sent_on),
         )

@@ -37,7 +37,9 @@ class Road:
         for car in self.cars:
             leaves = now + (now - car.since) if car.wants else max(now, car.ready, free)
             free = leaves + self.headway
-        return max(self.time, free - now)
+        each = max(self.headway, self.time / self.attributes.get("storage", math.inf))
+        starting = [car for car in self.line + self.beside if not car.road]
+        return max(self.time, free - now) + each * len(starting)
 
 
 class Car:

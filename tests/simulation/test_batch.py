@@ -5,6 +5,7 @@ import math
 import pytest
 
 import navsim
+from navsim.simulation import planning
 from tests.builders import SHORTEST, assert_same_tables, diamond, fleet
 from tests.simulation.test_invariants import Scenario
 
@@ -62,6 +63,26 @@ def test_both_engines_give_the_same_tables(tmp_path):
         counts = results.summary[["stranded", "unfinished", "out_of_steps", "gridlocks", "looped"]]
         met |= set(counts.columns[counts.any()])
     assert len(met) == 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_solving_on_threads_changes_nothing(tmp_path, monkeypatch, seed):
+    experiment, graph = mixed_scenario(tmp_path, seed)
+    experiment["study"] |= {"sampler": "batch", "policies": ["target", "select"]}
+    monkeypatch.setenv("NAVSIM_THREADS", "2")
+    alone, solved = navsim.run(experiment, graph=graph), []
+
+    def counting(*arguments, **options):
+        solved.extend(answers := together(*arguments, **options))
+        return answers
+
+    together = planning.Planner.solve_together
+    monkeypatch.setattr(planning, "_STEPS_A_LINK", 10**6)
+    monkeypatch.setattr(planning.Planner, "solve_together", counting)
+    threaded = navsim.run(experiment, graph=graph)
+    assert solved
+    assert_same_tables(alone, threaded)
+    assert (alone.notes, alone.warnings) == (threaded.notes, threaded.warnings)
 
 
 def test_a_late_start_and_trips_that_need_no_move(tmp_path):

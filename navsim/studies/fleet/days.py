@@ -12,6 +12,7 @@ from navsim.simulation.fleet import Outcome, Scenario, Status
 from navsim.simulation.hindsight import time_regrets
 
 _LEARNERS = 6  # tells this stream from the study's others
+UNSETTLED = 0.1  # a gap
 
 
 def settle(

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from navsim.control.moves import Bools, Floats, Ints
@@ -23,7 +24,7 @@ from navsim.simulation.departures import assign, departures
 from navsim.simulation.fleet import Outcome, Scenario, Trips
 from navsim.simulation.planning import Planner
 from navsim.simulation.traffic import Traffic
-from navsim.studies.fleet.days import settle
+from navsim.studies.fleet.days import UNSETTLED, settle
 from navsim.studies.fleet.tables import Finished, FleetTables
 
 _WEEK = 7 * 24 * 3600.0
@@ -54,9 +55,11 @@ class FleetPoint:
 
     def scenario(self) -> Scenario:
         # A user's process may add destinations, which must not reach another policy's run.
-        return (
-            replace(self._scenario, planner=self._planner()) if self.processes else self._scenario
-        )
+        if not self.processes:
+            return self._scenario
+        planner = self._planner()
+        planner.no_news = self._scenario.planner.no_news  # which the days' memories hold
+        return replace(self._scenario, planner=planner)
 
     def drive(self, scenario: Scenario, follows: NDArray[Any], *, logging: bool) -> Outcome:
         """A whole run that no process joins, on the engine that the study names."""
@@ -77,6 +80,12 @@ class FleetPoint:
             scenario, self._days = settle(
                 scenario, drive, fleet.days, fleet.learners, fleet.interval
             )
+            if fleet.days > 1 and self._days["gap"][-1] > UNSETTLED:
+                self._warnings.append(
+                    f"The traffic has not settled: the last day's gap is over {UNSETTLED:.0%}. "
+                    "Give more fleet.days, fewer fleet.learners if the gap swings, a target with "
+                    "less noise, or a fleet.interval well under the length of the peak."
+                )
         return scenario
 
     def result(self, runs: Iterable[tuple[str, Finished]]) -> PointResult:
@@ -158,10 +167,8 @@ class FleetPoint:
                 f"{some(stepped)} changes by step, but in a fleet things change by the clock. Give "
                 "the same for all steps, and use [[incidents]]."
             )
-        pairs = np.unique(
-            np.column_stack([trips.destination, trips.origin])[trips.possible], axis=0
-        )
-        origins = {int(end): pairs[pairs[:, 0] == end, 1] for end in np.unique(pairs[:, 0])}
+        by_end = pd.Series(trips.origin[trips.possible]).groupby(trips.destination[trips.possible])
+        origins = {int(end): np.unique(starts) for end, starts in by_end}
         limits = (self._settings.horizon, self.study.solver(self.point))
         return Planner(variant.network, model, sources, {"target", *policies}, origins, *limits)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from navsim.control.moves import Bools, Floats, Ints
@@ -93,7 +94,7 @@ class FleetTables:
                 {"time": np.array([t for t, _ in outcome.gridlocks], float), "ring": rings},
             )
 
-        policies, group = np.unique(follows, return_inverse=True)
+        group, policies = pd.factorize(follows, sort=True)
         services = self._service_names(policies, outcome.unserved)
         if details and len(log.car):
             rows.add("link_intervals", self._link_intervals(outcome))
