@@ -336,7 +336,7 @@ def habit(function):
     ("parts", "message"),
     [
         (rule(careful, margn=1), "no parameter 'margn'. Did you mean 'margin'"),
-        (rule(careful), "missing a required argument: 'margin'"),
+        (rule(careful), "missing a required .*argument: 'margin'"),
         (rule(lambda problem: 0), "returned int. Return a policy"),
         (rule(lambda problem: navsim.choose(problem, 1)), "has 1 at step 1 in state 0 .* 0 to 0"),
         (rule(lambda problem: navsim.choose(problem, [0, 0])), r"shape \(2,\)"),
