@@ -3,10 +3,12 @@
 import importlib
 import platform
 import sys
+import warnings
 from importlib import metadata
 from importlib.util import find_spec
 
 from benchmarks.measuring import SkipError
+from navsim import NavsimWarning
 from navsim.control.compiled import core_count
 
 _PEERS = ("work", "navsim", "peer", "speed", "check")
@@ -46,6 +48,7 @@ def main(names: list[str]) -> None:
     packages = ("numba", "numpy", "scipy", "simpy", "quantecon", "uxsim")
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages if find_spec(name))
     print(f"{core_count()} cores, Python {platform.python_version()}, {versions}")
+    warnings.simplefilter("ignore", NavsimWarning)  # each row has a check of its own
     shown = None
     for name, (module, header) in BENCHMARKS.items():
         if names and name not in names:

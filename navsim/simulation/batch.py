@@ -178,8 +178,7 @@ class BatchTraffic(Run):
         return times, not roads["cars"].any() and np.array_equal(times, roads["time"])
 
     def _rank(self, link: int) -> tuple[bool, float]:
-        roads = self._world.roads
-        return engine.is_full(roads, link), engine.travel_time(roads, link, self.clock.now)
+        return engine.rank(self._world.roads, link, self.clock.now)
 
     def _on_change(self) -> None:
         world, navigator = self._world, self.navigator

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from navsim.control.compiled import compiled
+from navsim.control.inner import inner
 from navsim.control.moves import Bools, Floats, Ints
 from navsim.control.sampling import uniform
 from navsim.simulation import clock
@@ -141,7 +142,7 @@ def advance(
             move = at_move[slot, _draw(pmfs[slot, :, car.service], here.first, last, for_move)]
             car.link, car.head, car.reward, car.price = move.link, move.head, move.reward, move.cost
             car.kl, car.regret, car.stuck = here.kl, here.regret, here.stuck
-            if is_full(roads, car.link):
+            if _is_full(roads, car.link):
                 _get_in_line(cars, roads, number, now)
                 if car.road != NONE and _release_gridlock(world, car.road):
                     return Stop.GRIDLOCK.value
@@ -179,13 +180,13 @@ def question_key(
     for a in range(first_link[car.node], first_link[car.node + 1]):
         for b in range(a + 1, first_link[car.node + 1]):
             if roads[a].head == roads[b].head:
-                ranks = [(is_full(roads, i), travel_time(roads, i, now)) for i in (b, a)]
+                ranks = rank(roads, b, now), rank(roads, a, now)
                 order = order * 1_000_003 + 1 + (ranks[0] < ranks[1])
     node = car.node if special[car.node] else NONE
     return np.int64(car.asker), np.int64(car.seen), np.int64(node), order
 
 
-@compiled
+@inner
 def _draw(pmf: Floats, first: int, last: int, u: float) -> int:
     total, drawn = 0.0, first
     for index in range(first, last):
@@ -196,13 +197,13 @@ def _draw(pmf: Floats, first: int, last: int, u: float) -> int:
     return drawn
 
 
-@compiled
-def is_full(roads: Records, link: int) -> bool:
+@inner
+def _is_full(roads: Records, link: int) -> bool:
     return bool(roads[link].cars + roads[link].promised >= roads[link].storage)
 
 
-@compiled
-def travel_time(roads: Records, link: int, now: float) -> float:
+@inner
+def _travel_time(roads: Records, link: int, now: float) -> float:
     road = roads[link]
     first_exit = road.next_exit if road.blocked_by == NONE else 2 * now - road.blocked_since
     own_exit = first_exit + road.cars * road.headway
@@ -215,11 +216,16 @@ def travel_time(roads: Records, link: int, now: float) -> float:
 
 
 @compiled
-def travel_times(roads: Records, now: float) -> Floats:
-    return np.array([travel_time(roads, link, now) for link in range(len(roads))])
+def rank(roads: Records, link: int, now: float) -> tuple[bool, float]:
+    return _is_full(roads, link), _travel_time(roads, link, now)
 
 
 @compiled
+def travel_times(roads: Records, now: float) -> Floats:
+    return np.array([_travel_time(roads, link, now) for link in range(len(roads))])
+
+
+@inner
 def _enter(
     cars: Records, roads: Records, times: Floats, heap: Ints, progress: Any, number: int
 ) -> None:
@@ -237,7 +243,7 @@ def _enter(
     road.last_exit = max(car.ready, road.last_exit + road.headway)
 
 
-@compiled
+@inner
 def _leave_road(
     cars: Records,
     roads: Records,
@@ -255,14 +261,14 @@ def _leave_road(
     road.first, road.cars, road.next_exit = car.behind, road.cars - 1, progress.now + road.headway
     if road.cars:
         _push(times, heap, progress, max(cars[road.first].ready, road.next_exit), road.first)
-    if (road.line != NONE or road.roadside != NONE) and not is_full(roads, link):
+    if (road.line != NONE or road.roadside != NONE) and not _is_full(roads, link):
         if road.roadside != NONE and not road.roadside_in_line:
             waiting, road.roadside = road.roadside, cars[road.roadside].next_in_line
             _join_line(cars, road, waiting)
         _answer(cars, roads, times, heap, progress, road.line, True)
 
 
-@compiled
+@inner
 def _join_line(cars: Records, road: Any, number: int) -> None:
     if road.line == NONE:
         road.line = number
@@ -272,7 +278,7 @@ def _join_line(cars: Records, road: Any, number: int) -> None:
     road.roadside_in_line |= cars[number].road == NONE
 
 
-@compiled
+@inner
 def _get_in_line(cars: Records, roads: Records, number: int, now: float) -> None:
     car = cars[number]
     road = roads[car.link]
@@ -289,7 +295,7 @@ def _get_in_line(cars: Records, roads: Records, number: int, now: float) -> None
     road.roadside_end, car.next_in_line = number, NONE
 
 
-@compiled
+@inner
 def _answer(
     cars: Records,
     roads: Records,
@@ -319,7 +325,7 @@ def _answer(
     _push(times, heap, progress, progress.now, number)
 
 
-@compiled
+@inner
 def _release_gridlock(world: World, link: int) -> bool:
     roads, ring, progress = world.roads, world.ring, world.progress[0]
     ring[0], size = link, 1
@@ -359,7 +365,7 @@ def wake_parked_cars(world: World) -> None:
             _push(world.event_times, world.event_cars, progress, progress.now, number)
 
 
-@compiled
+@inner
 def _push(times: Floats, heap: Ints, progress: Any, time: float, number: int) -> None:
     time, place = max(tick(time), progress.now), progress.events
     progress.events += 1
@@ -371,7 +377,7 @@ def _push(times: Floats, heap: Ints, progress: Any, time: float, number: int) ->
     times[place], heap[place] = time, number
 
 
-@compiled
+@inner
 def _pop(times: Floats, heap: Ints, progress: Any) -> None:
     progress.events -= 1
     size, place = progress.events, 0
