@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from navsim.results.results import Results
     from navsim.studies.fleet.simulation import Simulation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",

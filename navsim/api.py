@@ -16,6 +16,7 @@ from navsim.control.problem import Problem
 from navsim.drawing import MOST_PROCESSES, draw, drawing_on
 from navsim.errors import InputError, NavsimWarning, room_in, some
 from navsim.plans.experiment import MapSettings, OutputSettings
+from navsim.plans.manifest import MANIFEST, read_manifest
 from navsim.plans.maps import read_mapped
 from navsim.plans.opening import Given, Opened, open_experiment
 from navsim.plans.study import Point, Progress, Study
@@ -122,19 +123,30 @@ def read_map(map: Any, **settings: Any) -> Any:
 
 
 def save(results: Results, folder: str | os.PathLike[str]) -> None:
-    """Write the tables, figures and run.json. Only navsim's own earlier files are replaced."""
+    """Write the tables, figures, report and run.json. Only navsim's own files are replaced."""
     with folders.reserved(Path(folder)):
         folders.write(results, Path(folder), draw)
 
 
-def redraw(folder: Path, width: str | None, formats: list[str] | None) -> None:
-    """Draw a result folder's figures again, from its tables alone."""
+def redraw(
+    folder: Path, width: str | None, formats: list[str] | None, labels: list[str] | None = None
+) -> None:
+    """Draw a result folder's figures and report again, from its tables alone.
+
+    labels: each is NAME=TEXT.
+    """
     changes: dict[str, Any] = {
         key: value for key, value in (("width", width), ("formats", formats)) if value
     }
-    OutputSettings.parse(changes, "navsim plot")
+    if bare := [label for label in labels or () if "=" not in label]:
+        raise InputError(f'--label {bare[0]!r} has no "=". Write it like: "select=our method"')
+    pairs = (label.partition("=")[::2] for label in labels or ())
+    own = {name.strip(): text for name, text in pairs}
+    usual = OutputSettings.parse(changes | {"labels": own}, "navsim plot")
     with folders.reserved(folder):
-        folders.redraw(folder, partial(draw, **changes))
+        if not read_manifest(folder / MANIFEST)["experiment"]["output"]["formats"]:
+            changes["formats"] = usual.formats
+        folders.redraw(folder, partial(draw, **changes), own)
 
 
 def plot_map(roadmap: RoadMap, route: Ints | None, path: Path) -> None:

@@ -1,42 +1,49 @@
-"""Draw a result folder's figures, in this process or shared out among several."""
+"""Draw a result folder's figures and report, in this process or shared out among several."""
 
 import importlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from navsim.processes import Workers, fetch
 from navsim.results.results import Results
+
+if TYPE_CHECKING:
+    from navsim.figures.gallery import Picture
 
 MOST_PROCESSES = 4
 # Each helper needs a copy of the tables.
 _MOST_ROWS_SHARED = 1_000_000
 
 
+class _Share(NamedTuple):
+    pictures: list["Picture"]
+    unshown: set[str]  # text that the font could not show
+
+
 def draw(results: Results, folder: Path, **changes: Any) -> None:
-    """Write every figure that applies. `changes` override the experiment's `output`."""
-    _warn_of(_draw_share(results, folder, slice(None), **changes))
+    """Write the report, and every figure that applies. `changes` override `output`."""
+    if (results.run["experiment"]["output"] | changes)["formats"]:
+        _finish(results, folder, [_draw_share(results, folder, slice(None), **changes)])
 
 
-def _draw_share(results: Results, folder: Path, share: slice, **changes: Any) -> set[str]:
-    """Returns the text that the font could not show."""
-    output = results.run["experiment"]["output"] | changes
-    if not output["formats"]:
-        return set()
+def _draw_share(results: Results, folder: Path, share: slice, **changes: Any) -> _Share:
     from navsim.figures import gallery, glyphs  # so that matplotlib loads only when needed
 
+    output = results.run["experiment"]["output"] | changes
     with glyphs.gathering() as unshown:
         options = {"width": output["width"], "formats": output["formats"]}
-        gallery.draw_all(results, folder, share=share, **options)
-    return unshown
+        pictures = gallery.draw_all(results, folder / "figures", share=share, **options)
+    return _Share(pictures, unshown)
 
 
-def _warn_of(unshown: set[str]) -> None:
-    if unshown:
-        from navsim.figures import glyphs
+def _finish(results: Results, folder: Path, shares: list[_Share]) -> None:
+    from navsim.figures import glyphs
+    from navsim.report.page import write_report
 
-        glyphs.warn_of(unshown)
+    write_report(results, folder, sorted(p for share in shares for p in share.pictures))
+    glyphs.warn_of(text for share in shares for text in share.unshown)
 
 
 @contextmanager
@@ -56,14 +63,13 @@ def drawing_on(processes: int, place: Path) -> Iterator[Callable[[Results, Path]
         parcel = helpers.share(results)
         for helper, share in enumerate(shares):
             helpers.call(helper, _help, parcel, folder, share)
-        unshown = _draw_share(results, folder, own)
+        drawn = [_draw_share(results, folder, own)]
         # Two from each: for its loading, and for its share.
         answers = [helpers.answer() for _ in range(2 * len(shares))]
-        for answer in (answer for answer in answers if not answer.died):
-            unshown |= answer.value()
+        drawn += [answer.value() for answer in answers if not answer.died]
         for helper in {answer.worker for answer in answers if answer.died}:
-            unshown |= _draw_share(results, folder, shares[helper])
-        _warn_of(unshown)
+            drawn.append(_draw_share(results, folder, shares[helper]))
+        _finish(results, folder, drawn)
 
     with Workers(place) as helpers:
         for helper in range(processes - 1):
@@ -71,11 +77,11 @@ def drawing_on(processes: int, place: Path) -> Iterator[Callable[[Results, Path]
         yield draw_together
 
 
-def _help(parcel: Path, folder: Path, share: slice) -> set[str]:
+def _help(parcel: Path, folder: Path, share: slice) -> _Share:
     return _draw_share(fetch(parcel), folder, share)
 
 
-def _load_matplotlib() -> set[str]:
+def _load_matplotlib() -> _Share:
     for module in ("pandas", "navsim.figures.gallery", "matplotlib.backends.backend_pdf"):
         importlib.import_module(module)
-    return set()
+    return _Share([], set())

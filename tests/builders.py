@@ -1,12 +1,19 @@
 """Small maps and experiments for tests."""
 
+import shutil
+import subprocess
+
 import networkx as nx
 import numpy as np
+import pytest
 from pandas.testing import assert_frame_equal
 
 import navsim
 
 SHORTEST = {"kind": "shortest"}
+needs_latex = pytest.mark.skipif(
+    not shutil.which("pdflatex"), reason="needs pdflatex with booktabs"
+)
 
 
 def town(*links, **facts):
@@ -98,3 +105,13 @@ def assert_same_tables(first, second, exact=True):
     assert list(first.tables) == list(second.tables)
     for name, table in first.tables.items():
         assert_frame_equal(table, second.tables[name], obj=name, **tolerance)
+
+
+def typeset(folder, packages, body, options=""):
+    """pdfLaTeX's log of an article."""
+    head = rf"\documentclass[{options}]{{article}}\usepackage{{{packages}}}"
+    (folder / "page.tex").write_text(rf"{head}\begin{{document}}{body}\end{{document}}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-800:]
+    return done.stdout

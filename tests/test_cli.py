@@ -55,8 +55,10 @@ def test_init_run_and_plot(navsim):
         file.write("[output]\nformats = []\n")
     status, output, _ = navsim("run", "trip.toml")
     assert (status, "only:fastest" in output) == (0, True)
-    assert navsim("plot", "out/trip", "--format", "svg", "--width", "single")[0] == 0
-    assert {path.suffix for path in Path("out/trip/figures").iterdir()} == {".svg"}
+    assert not Path("out/trip/report.html").exists()
+    status, output, _ = navsim("plot", "out/trip", "--format", "svg", "--width", "single")
+    assert (status, str(Path("out/trip/report.html")) in output) == (0, True)
+    assert {path.suffix for path in Path("out/trip/figures").iterdir()} == {".svg", ".tex", ".txt"}
     assert navsim("init", "trip.toml")[::2] == (
         2,
         "error: trip.toml exists already. Choose another name, or remove it.\n",
@@ -131,5 +133,6 @@ def test_figures_are_the_same_however_many_processes_draw_them(navsim, monkeypat
         monkeypatch.setenv("NAVSIM_THREADS", count)
         assert navsim("run", "trip.toml", "--out", count)[0] == 0
     alone, shared = ({p.name: p.read_bytes() for p in Path(n).glob("figures/*")} for n in "12")
-    assert len(alone) == 8
+    assert len(alone) == 8 * 3
     assert alone == shared
+    assert Path("1/report.html").read_bytes() == Path("2/report.html").read_bytes()

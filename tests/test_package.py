@@ -17,7 +17,7 @@ from tests.builders import assert_same_tables
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("control", "files", "roads", "behaviors", "fitting", "simulation"),
-    *("plans", "results", "studies", "figures"),
+    *("plans", "results", "studies", "figures", "report"),
 ]
 
 
@@ -71,11 +71,11 @@ def test_the_wheel_holds_every_module_and_runs_outside_the_checkout(tmp_path):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
-    modules = {path.relative_to(source) for path in source.rglob("*.py")}
+    modules = {path.relative_to(source) for path in source.glob("navsim/**/*.*")}
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source]
     subprocess.run(build, check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
-    assert modules == {path.relative_to(site) for path in site.rglob("*.py")}
+    assert modules <= {path.relative_to(site) for path in site.rglob("*.*")}
 
     code = (
         "from navsim.plans.opening import *; from navsim.plans.study import Study;"

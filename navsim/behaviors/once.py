@@ -18,7 +18,7 @@ class CollectingSpace(StateSpace):
     """A copy of a space for each set of places collected. Trips start in the first, with none."""
 
     def __init__(self, base: StateSpace, places: Sequence[int]) -> None:
-        self.base, self._copies = base, (copies := 2 ** len(places))
+        self.base, self._places, self._copies = base, places, (copies := 2 ** len(places))
         require_memory(
             copies * len(base.moves) * _BYTES_PER_MOVE,
             f"reward.once, which copies the map {copies:,} times for its {len(places)} places,",
@@ -41,6 +41,11 @@ class CollectingSpace(StateSpace):
         order = before * base.state_count + base.moves.elimination_order
         self.moves.elimination_order = order.ravel()
         self._collects = (after != before).ravel()
+
+    def collected(self, state: int) -> list[int]:
+        """The nodes that have paid, for a car in this state."""
+        copy = state // self.base.state_count
+        return [node for bit, node in enumerate(self._places) if copy >> bit & 1]
 
     def problem(self, base: Problem, rewards: Mapping[int, float]) -> Problem:
         """The same problem with these rewards added. The target and services ignore the set."""

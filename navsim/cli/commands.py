@@ -88,7 +88,6 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
     from navsim import api
     from navsim.cli import terminal
     from navsim.results import printing
-    from navsim.studies import paper
 
     with terminal.progress_bar() as progress:
         folder = out or Path("out") / Path(opened.name).stem
@@ -104,10 +103,10 @@ def _run(opened: "Opened", out: Path | None, workers: int, scheduler: str | None
         )
     terminal.show_table(printing.printed_summary(results))
     if opened.paper:
-        terminal.show_table(paper.printed_comparison(results))
+        terminal.show_table(printing.printed_comparison(results))
     terminal.tell("note", results.notes)
     terminal.tell("warning", api.warnings_of(results))
-    print(f"Results are in {saved}")
+    _say_where(f"Results are in {saved}", saved)
     if results.run["failed"]:
         raise typer.Exit(SOME_FAILED)
 
@@ -132,7 +131,7 @@ def fit(
     print(results.toml)
     terminal.tell("note", results.notes)
     terminal.tell("warning", results.warnings)
-    print(f"Results are in {folder}")
+    _say_where(f"Results are in {folder}", folder)
 
 
 @app.command()
@@ -192,12 +191,26 @@ def plot(
     formats: Annotated[
         list[str] | None, typer.Option("--format", metavar="pdf|png|svg", help="May be repeated.")
     ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--label", metavar="NAME=TEXT", help="Rename a policy, service, setting or measure."
+        ),
+    ] = None,
 ) -> None:
-    """Draw a result folder's figures again, without running it."""
+    """Draw a result folder's figures and report again, without running it."""
     from navsim.api import redraw
 
-    redraw(folder, width, formats)
-    print(f"Figures are in {folder / 'figures'}")
+    redraw(folder, width, formats, labels)
+    _say_where(f"Figures are in {folder / 'figures'}", folder)
+
+
+def _say_where(line: str, folder: Path | None) -> None:
+    from navsim.results.names import REPORT
+
+    if folder is not None and (folder / REPORT).exists():
+        print(f"Start with {folder / REPORT}")
+    print(line)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

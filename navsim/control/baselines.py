@@ -1,5 +1,6 @@
 """Policies to compare with: one service, a short sight, a coin, or any behavior at all."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,14 @@ class Only(Choosing):
         return self._log(self._pmfs[k])
 
 
+class Myopic(Choosing):
+    """Follows the service whose next move costs least."""
+
+    def rankings(self) -> Iterator[tuple[int, Floats, Floats]]:
+        nothing = np.zeros(self.problem.moves.state_count)
+        return ((k, self.problem.stage(k).costs, nothing) for k in range(self.problem.steps))
+
+
 def only(problem: Problem, service: str) -> Choosing:
     """Follow the service of this name throughout."""
     names = problem.service_names
@@ -60,7 +69,7 @@ def myopic(problem: Problem) -> Choosing:
         k = steps.start
         choose(problem, k, problem.stage(k).costs, nothing, choices[k : k + 1])
         choices[k : steps.stop] = choices[k]
-    return Choosing(problem, choices)
+    return Myopic(problem, choices)
 
 
 def random(problem: Problem) -> Mixing:

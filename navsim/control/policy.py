@@ -49,6 +49,7 @@ class Policy(ABC):
     """
 
     follows_services = False
+    believed: "Policy | None" = None
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -120,9 +121,29 @@ class Policy(ABC):
             return self.chain.totals(prices.kl - moves.expect(prices.pmf, prices.reward))
         values = np.zeros(moves.state_count)
         for k in reversed(range(first, problem.steps)):
-            prices = self.prices(k)
-            values = prices.kl + moves.expect(prices.pmf, values[moves.heads] - prices.reward)
+            values = self._values_back(k, values)
         return values
+
+    def _values_back(self, k: int, ahead: Floats) -> Floats:
+        prices, moves = self.prices(k), self.problem.moves
+        return prices.kl + moves.expect(prices.pmf, ahead[moves.heads] - prices.reward)
+
+    def backward(self) -> Iterator[tuple[int, Floats]]:
+        """For each step, from the last: k, and the cost still to come once it has been made."""
+        ahead = self._values_before(self.problem.steps)
+        for k in reversed(range(self.problem.steps)):
+            yield k, ahead
+            if k:
+                ahead = self._values_back(k, ahead)
+
+    @property
+    def plan(self) -> "Policy":
+        """The policy that made these choices: itself, unless they were made on a belief."""
+        return self.believed or self
+
+    def rankings(self) -> Iterator[tuple[int, Floats, Floats]]:
+        """If it takes the service of least costs + E[ahead]: k, costs and ahead, for each step."""
+        return iter(())
 
     @property
     def stuck(self) -> Bools:

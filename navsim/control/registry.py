@@ -9,9 +9,9 @@ from navsim.control.oracle import oracle
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem
 from navsim.control.selection import select
+from navsim.control.types import ONLY as ONLY
 from navsim.errors import InputError
 
-ONLY = "only:"
 POLICIES: dict[str, Callable[..., Policy]] = {
     "select": select,
     "blend": blend,

@@ -1,7 +1,7 @@
 """`select`: the best single service at each step and state (Theorem 1)."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -109,16 +109,19 @@ class Selection(Choosing):
     def cost(self) -> float:
         return mean(self.problem.start, self.start_values)
 
+    def rankings(self) -> Iterator[tuple[int, Floats, Floats]]:
+        problem = self.problem
+        ahead = self.start_values if problem.until_arrival else np.zeros_like(self.start_values)
+        for k in reversed(range(problem.steps)):
+            yield k, self.safety.costs(k), ahead
+            if k:
+                ahead = self._back(range(k, k + 1), ahead)
+
     @cached_property
     def _values_ahead(self) -> list[Floats]:
         """V_1, ..., V_N. Kept only on request, as they take eight times the room of the choices."""
-        if self.problem.until_arrival:
-            return [self.start_values]
         require_horizon(self.problem.steps, self.problem.moves.state_count, 8)
-        values = [np.zeros(self.problem.moves.state_count)]
-        for k in reversed(range(1, self.problem.steps)):
-            values.append(self._back(range(k, k + 1), values[-1]))
-        return values[::-1]
+        return [ahead for _, _, ahead in self.rankings()][::-1]
 
     def scores(self, step: int) -> Floats:
         """(states, services): a_k(x) at `step` (1..N). The least score in a row is chosen."""

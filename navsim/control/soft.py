@@ -69,6 +69,10 @@ class SoftValues:
     def stuck(self) -> Bools:
         return np.asarray(np.isinf(self._h[0]))
 
+    def values(self, k: int) -> Floats:
+        """The oracle's cost to come from each state, after k moves."""
+        return np.asarray(-self._h[k])
+
     def cost(self) -> float:
         start = self._problem.start
         cost = 0.0 - mean(start, self._h[0])

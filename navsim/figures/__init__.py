@@ -2,6 +2,7 @@
 
 from navsim.figures import style as style
 from navsim.figures.animation import animate
+from navsim.figures.captions import caption
 from navsim.figures.days import gap_by_day
 from navsim.figures.fits import observed_and_predicted
 from navsim.figures.learning import learning_curve
@@ -16,6 +17,7 @@ from navsim.figures.sweeps import heat_map, sweep_lines
 
 __all__ = [
     "animate",
+    "caption",
     "comparison",
     "congestion_map",
     "convergence",

@@ -13,12 +13,14 @@ from PIL import Image
 
 from navsim.errors import InputError
 from navsim.figures.loads import incident_places, mark_incidents
-from navsim.figures.reading import NothingToDrawError, PointView, service_label, services
+from navsim.figures.reading import NothingToDrawError, PointView, services
 from navsim.figures.saving import lay_out, store
-from navsim.figures.sheet import caption, fit, new_sheet
-from navsim.figures.streets import Points, Streets
-from navsim.figures.style import CREATOR, FONT, Look, service_look, styled
+from navsim.figures.sheet import describe, fit, new_sheet
+from navsim.figures.streets import Streets
+from navsim.figures.style import CREATOR, FONT, INCIDENT, Look, service_look, styled
+from navsim.results.labels import service_label
 from navsim.results.results import Results
+from navsim.results.shapes import Points
 
 _INCHES, _DPI = 4.6, 130
 _MILLISECONDS_A_FRAME = 100
@@ -93,29 +95,31 @@ def _frames(streets: Streets, selection: PointView, policy: str, count: int) -> 
             look = service_look(name, names) if name else _NO_SERVICE
             dots = look.line(linestyle="", markersize=3.5 if name else 2.5, mew=0)
             layers.append((own, ax.plot([], [], animated=True, **dots)[0]))
-            entries.append((look.handle(**dots), service_label(name) or "no service"))
+            label = service_label(selection.results, name) or "no service"
+            entries.append((look.handle(**dots), label))
     entries += mark_incidents(ax, streets, selection, np.inf)
-    rings = [line for line in ax.lines if line.get_gid() == "incidents"]
-    for ring in rings:
-        ring.set_animated(True)
+    crosses = [line for line in ax.lines if line.get_gid() == "incidents"]
+    for cross in crosses:
+        cross.set_animated(True)
     clock = ax.text(0.02, 0.98, "", transform=ax.transAxes, va="top", size=FONT, animated=True)
-    caption(ax, [f"Cars under {policy}", selection.where, remark], entries, shape=streets.shape)
+    title = [f"Cars on the road: {selection.label(policy)}", selection.where]
+    describe(ax, [*title, remark * (not streets.placed.all())], [], entries, shape=streets.shape)
     fit(sheet, _INCHES)
     lay_out(sheet, ConstrainedLayoutEngine())
     canvas.draw()
     backdrop = canvas.copy_from_bbox(sheet.bbox)
 
     images: list[Image.Image] = []
-    palette = _palette([layer.get_color() for _, layer in layers])
+    palette = _palette([INCIDENT, *(layer.get_color() for _, layer in layers)])
     for time in np.linspace(traffic.start, traffic.end, count):
         canvas.restore_region(backdrop)
         rows, places = traffic.at(time)
         for own, layer in layers:
             layer.set_data(*places[own[rows]].T)
             ax.draw_artist(layer)
-        for ring in rings:
-            ring.set_data(*incident_places(streets, selection, time, np.nextafter(time, np.inf)).T)
-            ax.draw_artist(ring)
+        for cross in crosses:
+            cross.set_data(*incident_places(streets, selection, time, np.nextafter(time, np.inf)).T)
+            ax.draw_artist(cross)
         clock.set_text(f"{time:,.0f} s\n{len(rows):,} driving")
         ax.draw_artist(clock)
         images.append(_image(canvas).quantize(palette=palette, dither=Image.Dither.NONE))

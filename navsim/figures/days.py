@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from navsim.figures.reading import PointView
-from navsim.figures.sheet import caption, drawing
+from navsim.figures.sheet import describe, drawing
 from navsim.figures.style import INK
 from navsim.results.results import Results
 
@@ -16,8 +16,13 @@ def gap_by_day(results: Results, *, ax: Axes | None = None, point: int | None = 
     days = view.rows("days")
     with drawing(ax) as ax:
         ax.plot(days["day"], days["gap"], color=INK, marker="o", markersize=2.5, gid="gap")
-        ax.set(xlabel="day", ylabel="time regret ÷ travel time")
+        ax.set(xlabel="day", ylabel="time regret (% of travel time)")
         ax.set_ylim(0, 1.05 * np.nanmax([*days["gap"], 0.001]))
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(PercentFormatter(1.0))
-        return caption(ax, ["Gap to equilibrium, with every car by habit", view.where])
+        remarks = [
+            "The gap is the time that all cars would have saved on their quickest routes, as a "
+            "share of their travel time",
+            "On these days every car drives by habit, with no advice and no incident",
+        ]
+        return describe(ax, ["Gap to equilibrium", view.where], remarks)

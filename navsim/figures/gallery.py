@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 from navsim.figures.animation import animate
+from navsim.figures.captions import caption
 from navsim.figures.days import gap_by_day
 from navsim.figures.fits import observed_and_predicted
 from navsim.figures.learning import learning_curve
@@ -19,7 +20,7 @@ from navsim.figures.pmfs import pmf_bars, reward_bars, route_pmfs
 from navsim.figures.reading import NothingToDrawError, is_fleet, services
 from navsim.figures.routes import route_map, service_routes
 from navsim.figures.samples import convergence, cost_distribution
-from navsim.figures.saving import inches, write
+from navsim.figures.saving import inches, write, write_caption
 from navsim.figures.scores import comparison, regret_and_bound
 from navsim.figures.shares import service_share
 from navsim.figures.sheet import new_sheet
@@ -34,6 +35,15 @@ Contents = Iterator[tuple[str, Callable[[Figure], Any]]]  # each file's name, an
 _MOST_SWEPT = 3
 
 
+class Picture(NamedTuple):
+    """A saved figure, for the report."""
+
+    order: int
+    name: str
+    caption: str
+    png: bytes
+
+
 def draw_all(
     results: Results,
     folder: Path,
@@ -41,26 +51,31 @@ def draw_all(
     width: str,
     formats: Sequence[str],
     share: slice = slice(None),
-) -> None:
+) -> list[Picture]:
     """File names are fixed words. Figures that do not apply are left out."""
     narrow = inches(width) < inches("double")
     folder.mkdir(parents=True, exist_ok=True)
     if not len(results.tables.get("summary", ())):
-        return
+        return []
+    pictures, study = [], Path(results.run["name"]).stem
 
-    def save(name: str, draw: Callable[[Figure], Any]) -> None:
+    def save(order: int, name: str, draw: Callable[[Figure], Any]) -> None:
+        paths = [folder / f"{name}.{ending}" for ending in sorted(formats)]
         with styled():
             sheet = new_sheet(width)
             draw(sheet)
-            write(sheet, [folder / f"{name}.{ending}" for ending in formats], width)
+            png = write(sheet, paths, width, preview=True)
+        write_caption(sheet, paths[0], width, study)
+        pictures.append(Picture(order, name, caption(sheet), png))
 
     plan = _paper(results, narrow) if results.run["paper"] else _study(results)
-    jobs: list[Callable[[], object]] = [partial(save, *entry) for entry in plan]
+    jobs: list[Callable[[], object]] = [partial(save, n, *entry) for n, entry in enumerate(plan)]
     if is_fleet(results):
         jobs.append(partial(animate, results, folder / "cars.gif"))
     for job in jobs[share]:
         with suppress(NothingToDrawError, MissingTableError):
             job()
+    return pictures
 
 
 def _alone(
@@ -70,28 +85,35 @@ def _alone(
 
 
 def _study(results: Results) -> Contents:
-    one, fleet = partial(_alone, results=results), is_fleet(results)
+    """The means over the whole study come first, then the figures of one point."""
+    one = partial(_alone, results=results)
     if is_fit(results.run):
         yield "observed_and_predicted", one(observed_and_predicted)
         return
+    yield from _sweeps(results)
     yield "comparison", one(comparison)
-    yield "service_share", one(service_share)
-    yield "distribution", one(cost_distribution)
-    if fleet:
+    if is_fleet(results):
         yield "congestion", one(congestion_map)
         yield "flows", one(flow_map)
-        if "days" in results.tables:
-            yield "gap_by_day", one(gap_by_day)
     else:
         yield "route", one(route_map)
         yield "service_routes", one(service_routes)
         yield "regret_map", one(regret_map)
         yield "link_use", one(link_use_map)
+    yield "service_share", one(service_share)
+    yield "distribution", one(cost_distribution)
+    if "days" in results.tables:
+        yield "gap_by_day", one(gap_by_day)
+    if "learning" in results.tables:
+        yield "learning", one(learning_curve)
+    if not is_fleet(results):
         yield "convergence", one(convergence)
-        if "learning" in results.tables:
-            yield "learning", one(learning_curve)
         if results.run["points"] > 1 and results.summary["horizon"].min() < math.inf:
             yield "regret_and_bound", one(regret_and_bound)
+
+
+def _sweeps(results: Results) -> Contents:
+    one, fleet = partial(_alone, results=results), is_fleet(results)
     keys = [key for key, values in results.run["experiment"]["sweep"].items() if len(values) > 1]
     # A fleet has no travel time if no car arrived.
     known = results.overview["measure"].tolist()

@@ -12,15 +12,17 @@ from matplotlib.lines import Line2D
 
 from navsim.errors import InputError
 from navsim.figures.reading import NothingToDrawError, PointView
-from navsim.figures.sheet import caption, colour_bar, drawing
-from navsim.figures.streets import Entry, Points, Streets
-from navsim.figures.style import AMOUNT, INK, STREET
+from navsim.figures.sheet import colour_bar, describe, drawing
+from navsim.figures.streets import Entry, Streets
+from navsim.figures.style import AMOUNT, INCIDENT, INK, STREET
 from navsim.results.results import Results
+from navsim.results.shapes import Points
 
 # Noise takes a few cars almost everywhere. Amounts below this share of the largest are left out.
 _NEGLIGIBLE = 0.005
 _ROUNDING = 1e-9
-_SIDES = "Each direction is drawn on its right"
+_SIDES = "Each direction of a road is drawn to the right of it"
+_ONE_RUN = "The map shows all the cars of one run"
 
 
 def regret_map(
@@ -60,12 +62,17 @@ def regret_map(
             cross: dict[str, Any] = {"marker": "X", "color": INK, "ls": "", "markersize": 7}
             ax.plot(*places[~finite].T, zorder=8, gid="infinite", **cross)
             entries.append((Line2D([], [], **cross), "infinite regret"))
-        total = f"{regret.sum():.3g} nats in all" if finite.all() else "infinite in all"
+        total = f"{regret.sum():.3g} nats in all" if finite.all() else "Infinite in all"
         hidden = ""
         if (rest := regret[finite & ~shown].sum()) > _ROUNDING:
             hidden = f"Nodes under {_NEGLIGIBLE * most:.2g} are left out ({rest:.2g} together)"
-        title = [f"Regret of {policy}: {total}", selection.where, hidden, remark]
-        return caption(ax, title, entries, shape=streets.shape)
+        title = [f"Where regret arises: {selection.label(policy)}", selection.where, total]
+        remarks = [
+            "Each disc is the exact regret of all the moves out of that node",
+            hidden,
+            remark,
+        ]
+        return describe(ax, title, remarks, entries, shape=streets.shape)
 
 
 def link_use_map(
@@ -79,10 +86,11 @@ def link_use_map(
         ends = [streets.end(selection, role) for role in ("origin", "destination")]
         remark, entries = _draw_links(ax, streets, rows, "uses", "expected passes per trip", ends)
         entries += streets.mark_trip(ax, selection)
-        title = [f"Link use under {policy}", selection.where, _SIDES, remark]
+        title = [f"Where cars go: {selection.label(policy)}", selection.where]
+        remarks = ["Values are exact", _SIDES, remark]
         if results.run["experiment"]["trip"]["jumps"]:
-            title.append("Moves that follow no road are left out")
-        return caption(ax, title, entries, shape=streets.shape)
+            remarks.append("Moves that follow no road are left out")
+        return describe(ax, title, remarks, entries, shape=streets.shape)
 
 
 def congestion_map(
@@ -98,6 +106,7 @@ def congestion_map(
     policy = selection.policy(policy)
     rows, interval = selection.rows("link_intervals", policy), selection.fleet_setting("interval")
     first, last = rows["time"].min(), rows["time"].max() + interval
+    worst = "This is the interval with the most queueing" * (time is None)
     if time is None:
         time = rows.groupby("time")["queue"].sum().idxmax() + interval / 2
     elif not first <= time < last:
@@ -109,8 +118,10 @@ def congestion_map(
         remark, entries = _draw_links(ax, streets, now, "queue", "mean queue (cars)", driven)
         # A queue outlasts its cause, so earlier incidents are marked too.
         entries += mark_incidents(ax, streets, selection, start + interval)
-        title = f"Queues under {policy} from {start:g} to {start + interval:g} s"
-        return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
+        title = f"Queues from {start:g} to {start + interval:g} s: {selection.label(policy)}"
+        remarks = ["A car queues once it has been on a link for its free-flow time", worst]
+        remarks += [_ONE_RUN, _SIDES, remark]
+        return describe(ax, [title, selection.where], remarks, entries, shape=streets.shape)
 
 
 def flow_map(
@@ -136,8 +147,8 @@ def flow_map(
         driven = [streets.at(rows[side].unique()) for side in ("from", "to")]
         remark, entries = _draw_links(ax, streets, cars, "cars", "cars that left the link", driven)
         entries += mark_incidents(ax, streets, selection, end)
-        title = f"Flows under {policy} from {start:g} to {end:g} s"
-        return caption(ax, [title, selection.where, _SIDES, remark], entries, shape=streets.shape)
+        title = [f"Flows from {start:g} to {end:g} s: {selection.label(policy)}", selection.where]
+        return describe(ax, title, [_ONE_RUN, _SIDES, remark], entries, shape=streets.shape)
 
 
 def _whole_intervals(
@@ -166,14 +177,15 @@ def mark_incidents(ax: Axes, streets: Streets, selection: PointView, before: flo
     middles = incident_places(streets, selection, -np.inf, before)
     if not len(middles):
         return []
-    ring: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": INK, "mew": 0.9, "ls": ""}
-    ax.plot(*middles.T, markersize=13, zorder=7, gid="incidents", **ring)
+    # Nodes are round, and no amount is blue.
+    cross: dict[str, Any] = {"marker": "X", "mfc": INCIDENT, "mec": "white", "mew": 0.6, "ls": ""}
+    ax.plot(*middles.T, markersize=8, zorder=7, gid="incidents", **cross)
     rows, label = selection.rows("incidents"), "incidents, past or present"
     spans = rows[["start", "end"]][rows["start"] < before].drop_duplicates().to_numpy()
     if len(spans) == 1:
         start, end = spans[0]
         label = f"incident from {start:g}" + (f" to {end:g} s" if np.isfinite(end) else " s on")
-    return [(Line2D([], [], markersize=7, **ring), label)]
+    return [(Line2D([], [], markersize=7, **cross), label)]
 
 
 def _draw_links(
@@ -186,7 +198,7 @@ def _draw_links(
     side = 0.012 if streets.numbered else 0.004
     scale = ScalarMappable(Normalize(0, most), AMOUNT)
     collection = LineCollection(
-        [streets.beside(line, side) for line in lines],
+        [streets.beside(line, side, side) for line in lines],
         array=amounts,
         cmap=AMOUNT,
         norm=scale.norm,

@@ -1,5 +1,6 @@
 """The overview's means, cut down to the settings that a figure shows."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from navsim.errors import InputError
 from navsim.figures.reading import NothingToDrawError, PointView, choose, held, is_fleet, swept
 from navsim.results.failures import WHOLE_POINT, failure_counts, failures_of
+from navsim.results.labels import measure_label, policy_label
+from navsim.results.names import drivers_of
 from navsim.results.results import Results
 
 # A fleet's times and distances are those of the cars that arrived.
@@ -47,29 +50,52 @@ class Means:
             table = table[table[key] == value]
         return table
 
+    def _least_arrival(self, rows: Any) -> float:
+        """Of the runs behind these rows, if the measure leaves out cars that did not arrive."""
+        if not is_fleet(self._results) or self.measure in _OVER_ALL_CARS:
+            return 1.0
+        summary = self._hold(self._results.summary)
+        return float(summary["arrival"][summary["policy"].isin(rows["policy"])].min())
+
+    def label(self, rows: Any) -> str:
+        """The measure and its unit, for an axis."""
+        label = measure_label(self._results, self.measure)
+        if self._least_arrival(rows) < 1:
+            return re.sub(r"(, all cars)?( \([^()]*\))?$", r", arrived cars\2", label, count=1)
+        return label
+
+    def title(self, heading: str) -> list[str]:
+        """With the held settings, and what failed, which must be seen wherever the figure is."""
+        title = [heading, held(self._results, self.settings)]
+        for policy, failed in failure_counts(self._hold(failures_of(self._results))).items():
+            whose = "" if policy == WHOLE_POINT else f" of {policy_label(self._results, policy)}"
+            title.append(f"Failed points{whose}, left out: {failed:,}")
+        return title
+
     def remarks(self, rows: Any, interval: str = "") -> list[str]:
         """What a reader must know of these rows. `interval` names how intervals are drawn."""
-        results, remarks = self._results, [held(self._results, self.settings)]
+        results, remarks = self._results, []
         summary = self._hold(results.summary)
         trips = summary["trip"].nunique() if "trip" in summary else 1
         drawn = trips > 1 and results.run["experiment"]["trip"].get("random")
         least, most = rows["n"].min(), rows["n"].max()
+        drivers = [name for name in drivers_of(results) if name in set(rows["policy"])]
+        ending = f", with 95% {interval}" if interval else ""
         if most > 1:
             count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
             unit = "random trips" if drawn else "replications"
             listed = f" of {trips:,} trips" if trips > 1 and not drawn else ""
-            ending = f", with 95% {interval}" if interval else ""
             remarks.append(f"Means over {count} {unit}{listed}{ending}")
         elif trips > 1:
             remarks.append(f"Means over {trips:,} trips")
         elif is_fleet(results):
             remarks.append("One replication, so no intervals")
-        if is_fleet(results) and self.measure not in _OVER_ALL_CARS:
-            arrival = summary["arrival"][summary["policy"].isin(rows["policy"])].min()
-            if arrival < 1:
-                share = np.floor(arrival * 1000) / 10
-                remarks.append(f"Only cars that arrived count: in one run, just {share:g}%")
-        for policy, failed in failure_counts(self._hold(failures_of(results))).items():
-            whose = "" if policy == WHOLE_POINT else f" of {policy}"
-            remarks.append(f"Failed points{whose}, left out: {failed:,}")
+        elif not drivers:
+            remarks.append("Values are exact")
+        if drivers:
+            named = ", ".join(policy_label(results, name) for name in drivers)
+            remarks.append(f"The values of {named} are sampled{ending * (most == trips == 1)}")
+        if (arrival := self._least_arrival(rows)) < 1:
+            share = np.floor(arrival * 1000) / 10
+            remarks.append(f"Only cars that arrived count: in one run, just {share:g}%")
         return remarks

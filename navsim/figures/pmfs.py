@@ -17,11 +17,12 @@ from navsim.figures.reading import (
     PointView,
     choose,
     mixture,
-    service_label,
     services,
+    ties,
 )
-from navsim.figures.sheet import caption, drawing
+from navsim.figures.sheet import describe, drawing
 from navsim.figures.style import FAINT, FONT, INK, PENALTY, REWARD, SMALL_FONT, plain, service_look
+from navsim.results.labels import service_label
 from navsim.results.results import Results
 
 _MOST_NODES = 49
@@ -54,7 +55,9 @@ def reward_bars(results: Results, *, ax: Axes | None = None, point: int | None =
             names[1::2] = [f"\n{name}" for name in names[1::2]]  # two rows fit a single column
         ax.set_xticks(range(len(nodes)), names, rotation=0 if upright else 90)
         ax.set(xlim=(-0.7, len(nodes) - 0.3), xlabel="node", ylabel="reward (nats)")
-        caption(ax, ["Reward at step 1", selection.where], height=1.2)
+        describe(
+            ax, ["Reward by node", selection.where], ["Rewards are those of step 1"], height=1.2
+        )
         ax.tick_params("x", labelsize=SMALL_FONT if len(nodes) <= 30 else 4.5)
         return ax
 
@@ -111,14 +114,11 @@ def pmf_bars(
         ax.set(xlim=(-0.02, columns - 0.08), ylim=(-0.04, count - 0.1))
         ax.set(xlabel="next node", ylabel="probability")
         ax.spines[:].set_visible(False)
-        whose = service_label(service) if service else "the target"
+        whose = service_label(results, service) if service else "the target"
         title = f"The pmf of {whose} at each node"
-        where = "" if results.run["paper"] else f"Step 1. {selection.where}".strip(". ")
-        caption(
-            ax,
-            [title, where, "An arrow points to the likeliest next node"],
-            shape=0.85 * count / columns,
-        )
+        where = "" if results.run["paper"] else selection.where
+        remarks = ["Each panel is a node at step 1, and an arrow points to its likeliest next node"]
+        describe(ax, [title, where], remarks, shape=0.85 * count / columns)
         ax.tick_params(length=0, labelsize=5.5)
         return ax
 
@@ -156,10 +156,12 @@ def route_pmfs(
             axis.set_pane_color("white")
             axis.gridlines.set_alpha(0.35)
         entries = [
-            (Patch(color=colors[name]), service_label(name)) for name in names if name in colors
+            (Patch(color=colors[name]), service_label(results, name))
+            for name in names
+            if name in colors
         ]
-        title = ["The pmf drawn from at each step", selection.where, mixture(policy)]
-        caption(ax, title, entries, shape=1.0)
+        title = ["The pmf drawn from at each step", selection.where]
+        describe(ax, title, [ties(policy), mixture(policy)], entries, shape=1.0)
         ax.tick_params(pad=-2, labelsize=SMALL_FONT)
         space.tick_params("z", pad=0)
         return ax

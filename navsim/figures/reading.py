@@ -1,35 +1,23 @@
 """Finding a figure's rows in the results, and the words that say which they are."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from navsim.errors import InputError, some, suggest
 from navsim.figures.style import ONLY, Look, policy_look
-from navsim.plans.sweep import column
 from navsim.results.failures import failures_of
-from navsim.results.names import BY_GROUP, OWN, REGRET_BY_GROUP
-from navsim.results.results import Results
+from navsim.results.labels import (
+    measure_label,
+    policy_label,
+    setting_label,
+    value_label,
+    without_unit,
+)
+from navsim.results.points import on_saved_map
+from navsim.results.results import MissingTableError, Results
 
 CONNECTED = "fleet.connected"
-_MEASURES = {
-    "cost": "mean cost (nats)",
-    "looped": "cars that pass a junction twice",
-    "regret": "regret (nats)",
-    "bound": "bound on the regret (nats)",
-    "arrival": "share of cars that arrive",
-    "time": "expected time driven (s)",
-    "distance": "mean distance driven (m)",
-    "switches": "switches of service per trip",
-    "travel_time": "mean travel time, all cars (s)",
-    "delay": "mean delay, all cars (s)",
-    "travel_time_95": "travel time, 95th percentile (s)",
-    "connected_time": "connected cars' travel time (s)",
-    "others_time": "other cars' travel time (s)",
-    "time_regret": "mean time regret, all cars (s)",
-    "connected_regret": "connected cars' time regret (s)",
-    "others_regret": "other cars' time regret (s)",
-    "gridlocks": "gridlocks per run",
-}
 
 
 class NothingToDrawError(InputError):
@@ -96,6 +84,7 @@ class PointView:
 
     def __init__(self, results: Results, point: int | None) -> None:
         self.results, self.point = results, choose_point(results, point)
+        self._rows: dict[str, Any] = {}
         self.summary = self.rows("summary")
         self.facts: dict[str, Any] = self.summary.iloc[0].to_dict()
 
@@ -103,35 +92,46 @@ class PointView:
         """Refuse results that are not of this kind, "trip" or "fleet", or not of the saved map."""
         if kind not in self.results.run["experiment"]:
             raise NothingToDrawError(f"This figure is for an experiment with a [{kind}].")
-        for key, values in self.results.run["experiment"]["sweep"].items():
-            if key.split(".")[0] == "map" and self.facts[key] != column(values)[0]:
-                raise NothingToDrawError(
-                    f"The results hold only the map of the first {key}, and point {self.point} "
-                    "has another. Run that map on its own."
-                )
+        if self.point not in on_saved_map(self.results):
+            keys = some([key for key in swept(self.results) if key.split(".")[0] == "map"])
+            raise NothingToDrawError(
+                f"The results hold only the map of the first {keys}, and point {self.point} has "
+                "another. Run that map on its own."
+            )
         return self
 
     def rows(self, name: str, policy: str | None = None) -> Any:
         """The table's rows for this point, and for this policy if one is given."""
         table = getattr(self.results, name)
-        rows = table[table["point"] == self.point]
+        if name not in self._rows:
+            self._rows[name] = table[table["point"] == self.point]
+        rows = self._rows[name]
         rows = rows if policy is None else rows[rows["policy"] == policy]
         if rows.empty:
             whose = "" if policy is None else f" and policy {policy!r}"
             raise NothingToDrawError(f"The table {name} has no rows for point {self.point}{whose}.")
         return rows
 
-    def any_rows(self, name: str) -> Any:
-        """This point's rows of a table that is rightly absent when it would be empty, or None."""
-        table = self.results.tables.get(name)
-        rows = None if table is None else table[table["point"] == self.point]
-        return None if rows is None or rows.empty else rows
+    def any_rows(self, name: str, policy: str | None = None) -> Any:
+        """The same, or None, for a table that is rightly absent when it would be empty."""
+        try:
+            return self.rows(name, policy)
+        except (NothingToDrawError, MissingTableError):
+            return None
+
+    def ends(self, role: str) -> list[Any]:
+        """The trip's "origin" or "destination". Blank or absent, if there is no single one."""
+        # From its column, since a row of mixed types may turn a whole number into a float.
+        return list(self.summary[role].iloc[:1]) if role in self.summary else []
 
     def policy(self, wanted: str | None) -> str:
         return choose_policy(wanted, self.summary["policy"])
 
     def policies(self, wanted: Iterable[str] | None) -> list[str]:
         return choose_several("policy", wanted, self.summary["policy"])
+
+    def label(self, policy: str) -> str:
+        return policy_label(self.results, policy)
 
     def fleet_setting(self, name: str) -> Any:
         return self.facts.get(f"fleet.{name}", self.results.run["experiment"]["fleet"][name])
@@ -145,9 +145,9 @@ class PointView:
                 parts.append(f"{unit} {self.facts[unit]}")
         failures = failures_of(self.results)
         if failed := failures["policy"][failures["point"] == self.point].tolist():
-            parts.append(f"without {some(failed)}, which failed")
+            parts.append(f"without {some(list(map(self.label, failed)))}, which failed")
         text = ", ".join(part for part in parts if part)
-        return text.capitalize() if not parts[0] else text
+        return sentence(text)
 
 
 def held(results: Results, settings: Mapping[str, Any]) -> str:
@@ -157,17 +157,31 @@ def held(results: Results, settings: Mapping[str, Any]) -> str:
     if results.run["paper"]:
         table = results.summary
         return f"Case {table['case'][table['reward.nodes'] == settings['reward.nodes']].iloc[0]}"
-    return "At " + ", ".join(
-        f"{key}\N{NBSP}=\N{NBSP}{shown(value)}" for key, value in settings.items()
-    )
+    return sentence(", ".join(_setting_at(results, *setting) for setting in settings.items()))
 
 
-def shown(value: Any) -> str:
+def _setting_at(results: Results, key: str, value: Any) -> str:
+    label, text = setting_label(results, key), shown(results, value)
+    name = without_unit(label)
+    if name == label or isinstance(value, str):
+        return f"{name}: {text}"
+    return f"{name}: {text}\N{NBSP}{label[len(name) + 2 : -1]}"
+
+
+def shown(results: Results, value: Any) -> str:
     """A setting's value, fit for a title."""
-    if isinstance(value, float):
-        return f"{value:.10g}".replace("-", "−").replace("inf", "∞")
-    text = str(value)
+    text = value_label(results, value)
     return text if len(text) <= 60 else f"{text[:40]}…{text[-19:]}"
+
+
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with a symbol such as ε, whose case has a meaning."""
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{2,}\b", text) else text
+
+
+def heading(results: Results, measure: str) -> str:
+    """A measure, to start a title."""
+    return sentence(without_unit(measure_label(results, measure)))
 
 
 def services(results: Results) -> list[str]:
@@ -191,25 +205,10 @@ def look_of(results: Results, policy: str) -> Look:
 
 def ties(policy: str) -> str:
     """Where services advise alike, the one shown is no better than the others."""
-    return "Ties go to the service listed earlier" if policy in ("select", "myopic") else ""
+    return "Where services tie, the one listed first counts" * (policy in ("select", "myopic"))
 
 
 def mixture(policy: str) -> str:
     """A mixture chooses no one service for a move, and a colour must not claim that it does."""
-    return "Colour: the likeliest service for the move" if policy in ("blend", "random") else ""
-
-
-def service_label(name: str) -> str:
-    """A service's name, fit for a legend."""
-    return f"service {name}" if name.isdigit() else name
-
-
-def measure_label(measure: str) -> str:
-    """A measure in words, with its unit."""
-    if measure.startswith("visit:"):
-        return f"chance of visiting node {measure.removeprefix('visit:')}"
-    if measure.startswith(REGRET_BY_GROUP):
-        return f"time regret under {measure.removeprefix(REGRET_BY_GROUP)} (s)"
-    if measure.startswith(BY_GROUP):
-        return f"travel time under {measure.removeprefix(BY_GROUP)} (s)"
-    return _MEASURES.get(measure, measure.removeprefix(OWN))
+    remark = "The policy mixes services, so the colour is that of the likeliest to give the move"
+    return remark * (policy in ("blend", "random"))

@@ -9,8 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from navsim.figures.reading import NothingToDrawError, PointView, is_fleet, look_of
-from navsim.figures.sheet import caption, drawing
+from navsim.figures.sheet import describe, drawing
 from navsim.figures.style import FAINT, brief, decimals_for
+from navsim.figures.tails import shorten_tails
 from navsim.results.results import Results
 
 _MOST_STEPS = 2000  # more would not show in print
@@ -35,7 +36,7 @@ def cost_distribution(
         table = table.assign(policy=table["follows"])
         policies = sorted(table["policy"].unique())
     with drawing(ax) as ax:
-        entries, count = [], 0
+        entries, count, shown = [], 0, [np.empty(0)]
         for index, policy in enumerate(policies):
             rows, look, note = table[table["policy"] == policy], look_of(results, policy), ""
             line = look.line(mfc="none", mew=0.9, zorder=3 - index / 100, gid=policy)
@@ -43,6 +44,10 @@ def cost_distribution(
                 rows = rows[rows["measure"] == "cost"]
                 count, finite = int(rows["cars"].max()), np.isfinite(rows["value"])
                 ax.plot(rows["value"][finite], rows["quantile"][finite], **line)
+                # Evenly spaced levels, as the values of cars would be.
+                levels = np.searchsorted(rows["quantile"][finite], np.linspace(0, 1, 200))
+                values = rows["value"][finite].to_numpy()
+                values = values[levels.clip(max=len(values) - 1)] if len(values) else values
                 note = "" if finite.all() else " (some infinite)"
             else:
                 values = rows["travel_time" if fleet else "cost"].to_numpy(float)
@@ -56,18 +61,23 @@ def cost_distribution(
                     ax.plot(x, y, drawstyle="steps-post", markevery=every, **line)
                 if len(values) < count:
                     note = f" ({count - len(values):,} {'not arrived' if fleet else 'infinite'})"
+            shown.append(values)
             note = f", {count:,} cars{note}" if mixed else note
-            entries.append((look.handle(mfc="none", mew=0.9), policy + note))
+            entries.append((look.handle(mfc="none", mew=0.9), selection.label(policy) + note))
         ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
         ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
-        title = (
-            f"All {count:,} cars, connected or not"
-            if fleet
-            else f"{selection.facts['cars']:,} cars for each policy"
-        )
-        title = "The cars of one run, by what they follow" if mixed else title
-        title = f"Quantiles of {title}, joined by straight lines" if cars is None else title
-        return caption(ax, [title, selection.where], entries)
+        whose = f"{selection.facts['cars']:,} sampled cars for each policy"
+        if fleet:
+            whose = (
+                "one run's cars, by what they follow" if mixed else f"all {count:,} cars of a run"
+            )
+        remarks = [
+            f"The curves are of {whose}",
+            "Quantiles are joined by straight lines" * (cars is None),
+        ]
+        remarks.append(shorten_tails(ax, np.concatenate(shown)))
+        title = [f"Spread of {'travel times' if fleet else 'the realised cost'}", selection.where]
+        return describe(ax, title, remarks, entries)
 
 
 def convergence(
@@ -88,7 +98,7 @@ def convergence(
         ax.axhline(exact, color=FAINT, linestyle="--", linewidth=0.9, gid="exact")
         if np.ptp(ax.get_ylim()) < 1e-6:  # the oracle's cars differ only by rounding
             ax.set_ylim(exact - 0.5, exact + 0.5)
-        ax.set(xscale="log", xlabel="cars", ylabel="mean realised cost (nats)")
+        ax.set(xscale="log", xlabel="sampled cars", ylabel="mean realised cost (nats)")
         ax.xaxis.set_major_formatter("{x:,.0f}")
         ax.xaxis.set_minor_formatter("{x:,.0f}" if rows["cars"].max() < 10 else "")
         entries = [
@@ -99,4 +109,5 @@ def convergence(
                 f"exact: {brief(exact, decimals_for(exact, 5))}",
             ),
         ]
-        return caption(ax, [f"Cost of {policy}", selection.where], entries)
+        title = [f"Sampled and exact cost: {selection.label(policy)}", selection.where]
+        return describe(ax, title, ["The mean is of the cars sampled so far"], entries)

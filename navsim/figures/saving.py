@@ -13,13 +13,16 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine, TightLayoutEngine
+from PIL import Image
 
 from navsim.errors import NO_ROOM, InputError, room_in, suggest
+from navsim.figures.captions import caption_files, refuse_to_replace
 from navsim.figures.glyphs import watching
 from navsim.figures.sheet import WIDTHS, figure_of, fit
 from navsim.figures.style import CREATOR, styled
 
 DPI = 300
+_PREVIEW_PIXELS = 1200
 _MOST_LAYOUTS = 6
 # With no dates, the same figure is the same file.
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -30,19 +33,28 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def save(
-    ax_or_figure: Axes | Figure, path: str | os.PathLike[str], *, width: str = "double"
+    ax_or_figure: Axes | Figure,
+    path: str | os.PathLike[str],
+    *,
+    width: str = "double",
+    caption: bool = False,
 ) -> Path:
     """Write a figure as PDF, SVG or PNG, by the path's ending.
 
     width: "single" (3.4 in) or "double" (7 in). Text keeps its size in points at either.
+    caption: also write its caption as NAME.txt, and a LaTeX figure that has it as NAME.tex.
     """
     figure = figure_of(ax_or_figure) if isinstance(ax_or_figure, Axes) else ax_or_figure
     if not isinstance(figure, Figure):
         raise InputError(f"save takes axes or a figure, not a {type(figure).__name__}.")
+    if caption:
+        refuse_to_replace(Path(path))
     size = figure.get_figwidth(), figure.get_figheight()
     try:
         with room_in(Path(path).parent):
             write(figure, [Path(path)], width)
+            if caption:
+                write_caption(figure, Path(path), width)
     finally:
         with styled():
             fit(figure, size[0])
@@ -57,8 +69,8 @@ def inches(width: str) -> float:
     return WIDTHS[width]
 
 
-def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
-    """Lay a figure out at this width, and write it to each path."""
+def write(figure: Figure, paths: Sequence[Path], width: str, *, preview: bool = False) -> bytes:
+    """Lay a figure out at this width, and write it to each path. A preview is a small PNG."""
     for path in paths:
         if path.suffix.lower() not in _OPTIONS:
             raise InputError(f"{path}: a figure's name must end in .pdf, .png or .svg.")
@@ -71,6 +83,22 @@ def write(figure: Figure, paths: Sequence[Path], width: str) -> None:
                     content, format=ending[1:], dpi=DPI, **copy.deepcopy(_OPTIONS[ending])
                 )
                 store(content.getvalue(), path)
+            return _preview(figure) if preview else b""
+
+
+def _preview(figure: Figure) -> bytes:
+    whole, small = io.BytesIO(), io.BytesIO()
+    dpi = _PREVIEW_PIXELS / figure.get_figwidth()
+    figure.savefig(whole, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+    with Image.open(whole) as image:
+        image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png")
+    return small.getvalue()
+
+
+def write_caption(figure: Figure, picture: Path, width: str, study: str = "") -> None:
+    """Write the caption and the LaTeX snippet beside the picture."""
+    for path, text in caption_files(figure, picture, width, study).items():
+        store(text.encode(), path)
 
 
 def store(content: bytes, path: Path) -> None:

@@ -1,6 +1,7 @@
 """How well policies do: against each other, and against the bound on their regret."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,15 @@ from navsim.figures.means import Means
 from navsim.figures.reading import (
     NothingToDrawError,
     choose_policy,
+    heading,
     is_fleet,
     look_of,
-    measure_label,
     summary,
 )
-from navsim.figures.sheet import caption, drawing
-from navsim.figures.style import FAINT, FONT, brief, decimals_for, plain
+from navsim.figures.sheet import describe, drawing
+from navsim.figures.style import FAINT, FONT, INK, brief, decimals_for, plain
 from navsim.results.failures import failure_sentences
-from navsim.results.names import drivers_of
+from navsim.results.labels import measure_label, policy_label
 from navsim.results.results import Results
 
 
@@ -33,7 +34,8 @@ def comparison(
 ) -> Axes:
     """Each policy's cost, or other measure, as a mean over all trips and replications.
 
-    Swept settings are held at their values in `at`, else at those of `point`.
+    Bars start at 0, so a small difference looks small. Swept settings are held at their values in
+    `at`, else at those of `point`.
     """
     means = Means(results, measure, [], at, point)
     rows = means.rows
@@ -41,11 +43,20 @@ def comparison(
     with drawing(ax) as ax:
         for place, row in enumerate(rows.itertuples()):
             look = look_of(results, row.policy)
-            ax.axhline(place, color="#e6e6e6", linewidth=0.5, zorder=0)
             if np.isfinite(row.mean):
+                ax.barh(place, row.mean, 0.62, color=look.color, alpha=0.22, linewidth=0, zorder=0)
                 ax.plot([row.mean_lo, row.mean_hi], [place] * 2, color=look.color, marker="|")
-                ax.plot(row.mean, place, gid=row.policy, **look.line(markersize=5.5, mew=1.2))
-            text = brief(row.mean, decimals)
+                ax.plot(
+                    row.mean,
+                    place,
+                    gid=row.policy,
+                    **look.line(markersize=5.5, mew=1.2, clip_on=False),
+                )
+            text, half = (
+                brief(row.mean, decimals),
+                max(row.mean_hi - row.mean, row.mean - row.mean_lo),
+            )
+            text += f" ± {brief(half, decimals)}" if np.isfinite(half) else ""
             ax.text(
                 1.02, place, text, transform=ax.get_yaxis_transform(), va="center", size=FONT - 1
             )
@@ -55,13 +66,13 @@ def comparison(
             look = look_of(results, "oracle")._replace(marker="")
             ax.axvline(oracle.iloc[0], zorder=1, **look.line(linewidth=0.7))
             entries.append((look.handle(linewidth=0.7), "the least possible (oracle)"))
-        ax.set_yticks(range(len(rows)), [plain(policy, 24) for policy in rows["policy"]])
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=plain(measure_label(means.measure), 40))
-        exact = "Exact values" if not is_fleet(results) and rows["n"].max() == 1 else ""
-        if drivers := drivers_of(results):
-            exact = f"Sampled: {', '.join(drivers)}"
-        title = [exact, *means.remarks(rows, "intervals")]
-        return caption(ax, title, entries, height=0.19 * len(rows) + 0.1)
+        ax.axvline(0, color=INK, linewidth=0.6, zorder=1)
+        labels = [plain(policy_label(results, policy), 28) for policy in rows["policy"]]
+        ax.set_yticks(range(len(rows)), labels)
+        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=plain(means.label(rows), 48))
+        title = means.title(f"{heading(results, means.measure)}, by policy")
+        remarks = means.remarks(rows, "intervals")
+        return describe(ax, title, remarks, entries, height=0.19 * len(rows) + 0.1)
 
 
 def regret_and_bound(
@@ -85,7 +96,7 @@ def regret_and_bound(
         ax.plot(bound[finite], regret[finite], gid="finite", in_layout=False, **dots)
         ax.set(xlim=(0, 1.05 * right), ylim=(0, 1.08 * top))
         ticks = [tick for tick in ax.get_xticks() if tick <= 1.02 * right] if finite.any() else []
-        entries, title = [], [f"{policy} at {len(rows):,} point{'s' * (len(rows) > 1)}"]
+        entries, remarks = [], [f"A dot for each point of the study, {len(rows):,} in all"]
         if finite.any():
             ax.plot([0, 1.05 * right], [0, 1.05 * right], color=FAINT, linestyle="--", lw=0.8)
             entries.append((Line2D([], [], color=FAINT, linestyle="--", lw=0.8), "regret = bound"))
@@ -97,9 +108,11 @@ def regret_and_bound(
             ax.set_xticks([*ticks, column], [*(f"{tick:g}" for tick in ticks), "∞"])
             ax.set_xlim(0, 1.3 * right)
             count = "all" if infinite.all() else f"{infinite.sum():,}"
-            title.append(f"The bound is infinite at {count} of them")
+            remarks.append(f"The bound is infinite at {count} of them")
         if not drawn.all():
-            title.append(f"Left out, with infinite regret: {(~drawn).sum():,}")
-        title += failure_sentences(results)
-        ax.set(xlabel=measure_label("bound"), ylabel=measure_label("regret"))
-        return caption(ax, title, entries)
+            remarks.append(f"Left out, with infinite regret: {(~drawn).sum():,}")
+        label = partial(policy_label, results)
+        title = [f"Regret and its bound: {label(policy)}", *failure_sentences(results, label)]
+        ax.set_xlabel(plain(measure_label(results, "bound")))
+        ax.set_ylabel(plain(measure_label(results, "regret")))
+        return describe(ax, [line.removesuffix(".") for line in title], remarks, entries)

@@ -11,12 +11,12 @@ from navsim.figures.reading import (
     NothingToDrawError,
     PointView,
     is_fleet,
-    service_label,
     services,
     ties,
 )
-from navsim.figures.sheet import caption, drawing
+from navsim.figures.sheet import describe, drawing
 from navsim.figures.style import service_look
+from navsim.results.labels import service_label
 from navsim.results.results import Results
 
 _FEW_DECISIONS, _FEW_CARS = 30, 1e-4
@@ -44,13 +44,13 @@ def _by_step(ax: Axes | None, selection: PointView, policy: str, names: list[str
             look, above = service_look(name, names), below + shares[name].to_numpy()
             fill: dict[str, Any] = {"fc": look.color, "hatch": look.hatch, "ec": "white", "lw": 0}
             ax.stairs(above, edges, baseline=below, fill=True, gid=name, **fill)
-            entries.append((Patch(**fill), service_label(name)))
+            entries.append((Patch(**fill), service_label(selection.results, name)))
             below = above
         ax.set(xlim=edges[[0, -1]], ylim=(0, 1), xlabel="step", ylabel="share of all cars")
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        rest = "Blank: cars that have arrived" if below.min() < 1 - _FEW_CARS else ""
-        title = [f"Services used by {policy}", selection.where, ties(policy), rest]
-        return caption(ax, title, entries)
+        rest = "The blank part is the cars that have arrived" * bool(below.min() < 1 - _FEW_CARS)
+        title = [f"Services followed: {selection.label(policy)}", selection.where]
+        return describe(ax, title, ["Shares are exact", rest, ties(policy)], entries)
 
 
 def _by_time(ax: Axes | None, selection: PointView, policy: str, names: list[str]) -> Axes:
@@ -75,7 +75,7 @@ def _by_time(ax: Axes | None, selection: PointView, policy: str, names: list[str
             ax.plot(middles, share, gid=name, **look.line(markersize=size, clip_on=False))
             hollow = look.line(linestyle="", mfc="white", markersize=size, clip_on=False)
             ax.plot(middles[few], share[few], in_layout=False, **hollow)
-            entries.append((look.handle(), service_label(name)))
+            entries.append((look.handle(), service_label(selection.results, name)))
         left, right = middles[0] - interval / 2, middles[-1] + interval / 2
         incidents = selection.any_rows("incidents")
         spans = [] if incidents is None else incidents[["start", "end"]].drop_duplicates().values
@@ -85,10 +85,10 @@ def _by_time(ax: Axes | None, selection: PointView, policy: str, names: list[str
         if spans:
             entries.append((Patch(**_INCIDENT), "incident"))
         ax.set(xlim=(left, right), ylim=(0, 1), xlabel="time (s)", ylabel="share of decisions")
-        title = [f"Services used by {follows}, in intervals of {interval:g} s", selection.where]
-        title.append(ties(follows))
-        title.append(f"Hollow: under {_FEW_DECISIONS} decisions" if few.any() else "")
-        return caption(ax, title, entries)
+        title = [f"Services followed: {selection.label(follows)}", selection.where]
+        remarks = [f"Shares are of one run's decisions, in intervals of {interval:g} s"]
+        remarks += [f"Hollow markers stand for under {_FEW_DECISIONS} decisions"] * int(few.any())
+        return describe(ax, title, [*remarks, ties(follows)], entries)
 
 
 def _most_varied(rows: Any) -> str:

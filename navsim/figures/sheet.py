@@ -34,15 +34,16 @@ class Sheet(Figure):
 
 
 @dataclass
-class _Caption:
-    sentences: list[str]
+class _Description:
+    title: list[str]
+    remarks: list[str]
     entries: Entries
     shape: float | None
     height: float | None
     shown_title: str
 
 
-_captions: WeakKeyDictionary[Axes, _Caption] = WeakKeyDictionary()
+_described: WeakKeyDictionary[Axes, _Description] = WeakKeyDictionary()
 
 
 def new_sheet(width: str = "double") -> Sheet:
@@ -70,24 +71,32 @@ def drawing(ax: Axes | None, projection: str | None = None) -> Iterator[Axes]:
         raise
 
 
-def caption(
+def describe(
     ax: Axes,
-    sentences: Sequence[str],
+    title: Sequence[str],
+    remarks: Sequence[str],
     entries: Entries = (),
     *,
     shape: float | None = None,
     height: float | None = None,
 ) -> Axes:
-    """Give the axes a title above and a legend below.
+    """Give the axes a title above and a legend below. `remarks` are for the caption alone.
 
     On a Sheet, the axes are `height` inches tall, or `shape` times their width.
     """
-    _captions[ax] = _Caption([s for s in sentences if s], entries, shape, height, ax.get_title())
+    title, remarks = list(filter(None, title)), list(filter(None, remarks))
+    _described[ax] = _Description(title, remarks, entries, shape, height, ax.get_title())
     ax.tick_params(labelsize=FONT - 1, width=0.6, length=2.5)
     for axis in (ax.xaxis, ax.yaxis):  # a user's own axes were made in another style
         axis.label.set_fontsize(FONT)
     _arrange(ax, new=True)
     return ax
+
+
+def description(ax: Axes) -> tuple[list[str], list[str]] | None:
+    """The sentences of the title that navsim gave these axes, and its remarks."""
+    own = _described.get(ax)
+    return None if own is None else (own.title, own.remarks)
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
@@ -108,7 +117,7 @@ def fit(figure: Figure, width: float) -> None:
     figure.set_size_inches(width, figure.get_figheight() * width / figure.get_figwidth())
     rows: dict[int, tuple[float, float]] = {}
     grid = None
-    for ax in (ax for ax in figure.axes if ax in _captions):
+    for ax in (ax for ax in figure.axes if ax in _described):
         heights, spec = _arrange(ax), ax.get_subplotspec()
         if spec is not None:
             grid, row = spec.get_gridspec(), spec.rowspan.start
@@ -120,7 +129,7 @@ def fit(figure: Figure, width: float) -> None:
 
 def _arrange(ax: Axes, *, new: bool = False) -> tuple[float, float]:
     """Returns the heights, in inches, that the axes and their surroundings need."""
-    own, spec, flat = _captions[ax], ax.get_subplotspec(), ax.name != "3d"
+    own, spec, flat = _described[ax], ax.get_subplotspec(), ax.name != "3d"
     share = (
         ax.get_position().width if spec is None else len(spec.colspan) / spec.get_gridspec().ncols
     )
@@ -139,7 +148,7 @@ def _arrange(ax: Axes, *, new: bool = False) -> tuple[float, float]:
         )
 
     if ax.get_title() == own.shown_title:  # else the user has changed it
-        own.shown_title = _title(own.sentences, room)
+        own.shown_title = _title(own.title, room)
         ax.set_title(own.shown_title, fontsize=FONT, pad=5, y=1.0)
     key, legend = 0.0, ax.get_legend()
     if own.entries and (new or (legend is not None and legend.get_label() == CREATOR)):
@@ -196,8 +205,7 @@ def _title(sentences: list[str], room: float) -> str:
             lines[-1] += f". {sentence}"
         else:
             lines.append(sentence)
-    stop = "." if len(sentences) > 1 else ""
-    return "\n".join(_wrapped(line + stop, room, FONT) for line in lines)
+    return "\n".join(_wrapped(line, room, FONT) for line in lines)
 
 
 def _wrapped(text: str, room: float, size: float) -> str:

@@ -1,4 +1,4 @@
-"""The map's shapes, and the backdrop that every figure on a map shares."""
+"""The backdrop that every figure on a map shares."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Transform, offset_copy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from navsim.figures.lanes import alongside, to_the_right
 from navsim.figures.reading import NothingToDrawError, PointView
 from navsim.figures.sheet import figure_of
 from navsim.figures.style import FAINT, INK, PENALTY, REWARD, SMALL_FONT, STREET, plain
 from navsim.results.results import Results
+from navsim.results.shapes import Points, Shapes
 
-Points = NDArray[np.float64]  # (count, 2)
 Entry = tuple[Any, str]
 
 # Marker, fill, and how much wider than a disc it must be to show round it.
@@ -27,26 +28,19 @@ _MARKS = {
 }
 _CIRCLE: dict[str, Any] = {"marker": "o", "ls": "", "ms": 12.0, "mec": FAINT, "mew": 0.5}
 _MOST_NUMBERED, _MOST_MARKED = 49, 30
-_METRES_PER_DEGREE = 111_195.0
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
 _FLATTEST, _TALLEST = 0.5, 1.2  # a view's height over its width
 
 
-class Streets:
-    """Link i runs through points[starts[i]:starts[i + 1]], in the map's own coordinates."""
+class Streets(Shapes):
+    """The map as one figure shows it."""
 
     def __init__(self, results: Results) -> None:
-        nodes, links = results.map_nodes, results.map_links
-        self.xy: Points = nodes[["x", "y"]].to_numpy(float)
-        self.placed = np.isfinite(self.xy).all(axis=1)
+        super().__init__(results)
         if not self.placed.any():
             raise NothingToDrawError(
                 "The map has no coordinates, so it cannot be drawn. Give its nodes an x and a y."
             )
-        self.names = nodes["node"].tolist()
-        self._index = {name: index for index, name in enumerate(self.names)}
-        self._lonlat, self._credit = results.run["map"]["lonlat"], results.run["map"]["credit"]
-        self.points, self.starts = self._shapes(links)
-        self.count = len(links)
         # A small map is a diagram: its nodes are circles with names in them.
         self.numbered = len(self.names) <= _MOST_NUMBERED and self._has_room_for_names()
         self.stretch = np.ones(2)  # makes a unit of x as long as a unit of y
@@ -54,28 +48,11 @@ class Streets:
         self._circles = False
         self._discs: dict[tuple[float, ...], float] = {}
 
-    def _shapes(self, links: Any) -> tuple[Points, NDArray[np.int64]]:
-        texts = links["geometry"].tolist()
-        sizes = np.array([text.count(",") + 1 if text else 2 for text in texts], np.int64)
-        bent = np.array([bool(text) for text in texts], bool)
-        starts = np.concatenate([[0], sizes.cumsum()])
-        points = np.empty((starts[-1], 2))
-        points[starts[:-1]], points[starts[1:] - 1] = self.at(links["from"]), self.at(links["to"])
-        numbers = " ".join(texts).replace(",", " ").split()
-        points[np.repeat(bent, sizes)] = np.array(numbers, float).reshape(-1, 2)
-        return points, starts
-
     def _has_room_for_names(self) -> bool:
         xy = self.xy[self.placed]
         gaps = np.linalg.norm(xy[:, None] - xy, axis=2) + np.diag(np.full(len(xy), np.inf))
         short = all(len(str(name)) <= 3 for name in self.names)
         return bool(short and gaps.min() > np.ptp(xy, axis=0).max() / 9)
-
-    def at(self, nodes: Iterable[Any]) -> Points:
-        return self.xy[[self._index[node] for node in nodes]]
-
-    def link(self, link: int) -> Points:
-        return self.points[self.starts[link] : self.starts[link + 1]]
 
     def along(self, links: NDArray[np.int64], shares: NDArray[np.float64]) -> Points:
         """The places at these shares of these links' lengths."""
@@ -88,20 +65,18 @@ class Streets:
         places: Points = np.column_stack([np.interp(wanted, run, axis) for axis in self.points.T])
         return places
 
-    def beside(self, line: Points, share: float) -> Points:
-        """The line moved to its right by a share of the view's width."""
-        line = np.asarray(line[np.append(True, np.diff(line, axis=0).any(axis=1))])
-        if len(line) < 2 or share == 0:
-            return line
-        along = np.diff(line * self.stretch, axis=0)
-        right = along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None]
-        before, after = np.vstack([right[:1], right]), np.vstack([right, right[-1:]])
-        # A mitre keeps the distance round a corner. It is capped for hairpins.
-        mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.5)[:, None]
-        return np.asarray(line + mitre * share * self.span / self.stretch)
+    def beside(self, line: Points, shares: ArrayLike, widest: float) -> Points:
+        """The line, each point moved to its right by a share of the view's width.
+
+        widest: the largest share of any line beside this road. All of them then run parallel.
+        """
+        flat, distances = line * self.stretch, np.multiply(shares, self.span)
+        if self.numbered or len(line) == 2:
+            return to_the_right(flat, float(np.mean(distances))) / self.stretch
+        return alongside(flat, distances, 1.5 * widest * self.span) / self.stretch
 
     def draw(self, ax: Axes, focus: Sequence[Points] = (), *, circles: bool = True) -> str:
-        """Draw all streets, zoomed to the focus. Returns a remark on what could not be drawn."""
+        """Draw all streets, zoomed to the focus. Returns remarks for the caption."""
         low, high = self._frame(ax, focus)
         firsts = self.points[self.starts[:-1]]
         seen = np.count_nonzero(((firsts >= low) & (firsts <= high)).all(axis=1))
@@ -110,15 +85,17 @@ class Streets:
         ax.plot(*self._backdrop().T, color=color, linewidth=width, zorder=1, gid="streets")
         if self.numbered:
             self._name_nodes(ax, circles)
-        if self._lonlat:
-            self._scale_bar(ax)
-        if self._credit:
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+        remarks = []
+        if metres := self.metres_per_unit():
+            self._scale_bar(ax, metres)
+            remarks += ["The scale is that of the links' lengths"] * (not self.has_stated_scale)
+        if self.facts["credit"]:
             corner: dict[str, Any] = {"ha": "right", "va": "bottom", "transform": ax.transAxes}
-            credit = plain(self._credit)
-            ax.text(0.99, 0.01, credit, size=6, color=FAINT, bbox=box, zorder=9, **corner)
-        missing = int((~self.placed).sum())
-        return f"Nodes with no coordinates, not drawn: {missing:,}" if missing else ""
+            credit = plain(self.facts["credit"])
+            ax.text(0.99, 0.01, credit, size=6, color=FAINT, bbox=_BACKING, zorder=9, **corner)
+        if missing := int((~self.placed).sum()):
+            remarks.append(f"Nodes with no coordinates, not drawn: {missing:,}")
+        return ". ".join(remarks)
 
     def _backdrop(self) -> Points:
         """One line with gaps, which is far quicker to draw and store than a line for each link."""
@@ -150,8 +127,7 @@ class Streets:
             points = np.vstack([self.xy, self.points])
             points = points[np.isfinite(points).all(axis=1)]
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        if self._lonlat:
-            self.stretch = np.array([max(math.cos(math.radians(middle[1])), 0.01), 1.0])
+        self.stretch = self.stretch_at(middle[1])
         size = np.ptp(points, axis=0) * self.stretch
         wide, tall = size + (0.24 if self.numbered else 0.16) * (size.max() or 1.0)
         wide, tall = max(wide, tall / _TALLEST), max(tall, wide * _FLATTEST)
@@ -164,18 +140,18 @@ class Streets:
         ax.spines[:].set_color(STREET)
         return low, high
 
-    def _scale_bar(self, ax: Axes) -> None:
-        metres = self.span * _METRES_PER_DEGREE
+    def _scale_bar(self, ax: Axes, metres_per_unit: float) -> None:
+        metres = self.span * metres_per_unit
         power = 10.0 ** math.floor(math.log10(metres / 5))
         length = max(step * power for step in (1, 2, 5) if step * power <= metres / 5 * 1.001)
         left, bottom = ax.transLimits.inverted().transform((0.025, 0.02))
-        right = left + length / _METRES_PER_DEGREE / self.stretch[0]
+        right = left + length / metres_per_unit / self.stretch[0]
         ax.plot(
             [left, right], [bottom] * 2, color=INK, solid_capstyle="butt", zorder=9, gid="scale"
         )
         label = f"{length:g} m" if length < 1000 else f"{length / 1000:g} km"
-        place: dict[str, Any] = {"xytext": (0, 2.5), "textcoords": "offset points"}
-        ax.annotate(label, (left, bottom), size=6, zorder=9, **place)
+        place: dict[str, Any] = {"xytext": (0, 3.5), "textcoords": "offset points"}
+        ax.annotate(label, (left, bottom), size=6, zorder=9, bbox=_BACKING, **place)
 
     def note_discs(self, places: Points, diameters: Iterable[float]) -> None:
         """Discs of these sizes, in points, stand here. Marks go round them."""
@@ -215,9 +191,7 @@ class Streets:
 
     def end(self, selection: PointView, role: str) -> Points:
         """Where the origin or the destination is, if the trip has a single one."""
-        # From its column, since a row of mixed types may turn a whole number into a float.
-        nodes = selection.summary[role].iloc[:1] if role in selection.summary else []
-        return self.at(node for node in nodes if node in self._index)
+        return self.at(node for node in selection.ends(role) if node in self.index)
 
 
 def _shifted(ax: Axes, right: float, up: float) -> Transform:

@@ -14,13 +14,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from navsim.control.types import ONLY as ONLY
 from navsim.figures.glyphs import MISSING_GLYPH
 
-ONLY = "only:"
 CREATOR = "navsim figures"
 FONT, SMALL_FONT = 8.0, 6.5
 INK, FAINT, STREET = "#1a1a1a", "#666666", "#cfcfcf"
 REWARD, PENALTY = "#f7e463", "#cba6df"
+SPREAD, INCIDENT = "#aac3e6", "#0072b2"
 # Light to dark, so that it reads in grey. The palest part would be lost among the streets.
 AMOUNT = ListedColormap(mpl.colormaps["inferno_r"](range(28, 235)))
 
@@ -136,6 +137,16 @@ def decimals_for(values: ArrayLike, digits: int) -> int:
 def brief(value: float, decimals: int) -> str:
     """A number, fit for print."""
     return f"{value:z,.{decimals}f}".replace("inf", "∞").replace("-", "−")
+
+
+def chance(probability: float) -> str:
+    """To two digits, but never rounded to a certainty."""
+    if 0.995 <= probability < 1 - 1e-9:
+        return "over 0.99"
+    if not 0 < probability < 1e-4:
+        return f"{probability:#.2g}" if 0 < probability < 0.995 else f"{probability:.0f}"
+    digits, _, power = f"{probability:.1e}".partition("e-")
+    return f"{digits} × 10⁻" + "".join("⁰¹²³⁴⁵⁶⁷⁸⁹"[int(digit)] for digit in power.lstrip("0"))
 
 
 def drawn_by_navsim(path: str | Path) -> bool:

@@ -16,26 +16,17 @@ from navsim.figures.reading import (
     choose,
     choose_policy,
     choose_several,
+    heading,
     look_of,
-    measure_label,
     shown,
     summary,
     swept,
 )
-from navsim.figures.sheet import caption, colour_bar, drawing
+from navsim.figures.sheet import colour_bar, describe, drawing
 from navsim.figures.style import AMOUNT, INK, brief, decimals_for, plain
+from navsim.results.labels import policy_label, setting_label, without_unit
 from navsim.results.results import Results
 
-_SETTINGS = {CONNECTED: "share of cars that are connected", "study.services": "services offered"}
-_UNITS = {
-    "reward.nodes.": "nats",
-    "per_second": "nats/s",
-    "per_metre": "nats/m",
-    **dict.fromkeys((".interval", ".delay", ".start", ".end", ".until", ".min_time"), "s"),
-    ".horizon": "steps",
-    ".lane_capacity": "cars/h",
-    **dict.fromkeys((".spacing", ".car_length"), "m"),
-}
 _MOST_TICKS = 12
 
 
@@ -80,13 +71,17 @@ def sweep_lines(
             ax.plot(x, mean, gid=policy, **line)
             infinite = int(np.isinf(numbers[0]).sum())
             note = f" (infinite at {infinite} of {len(values)})" if infinite else ""
-            entries.append((look.handle(**line), policy + note))
+            entries.append((look.handle(**line), policy_label(results, policy) + note))
         if not numeric:
-            _name_ticks(ax.xaxis, values)
+            _name_ticks(results, ax.xaxis, values)
         elif all(float(value).is_integer() for value in values):
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        ax.set(xlabel=_label(setting), ylabel=plain(measure_label(means.measure), 40))
-        return caption(ax, means.remarks(rows, "bands" if numeric else "intervals"), entries)
+        ax.set(xlabel=_label(results, setting), ylabel=plain(means.label(rows), 44))
+        against = without_unit(setting_label(results, setting))
+        title = means.title(f"{heading(results, means.measure)}, by {against}")
+        return describe(
+            ax, title, means.remarks(rows, "bands" if numeric else "intervals"), entries
+        )
 
 
 def heat_map(
@@ -129,11 +124,12 @@ def heat_map(
                 color = "white" if np.isfinite(value) and norm(value) > 0.4 else INK
                 text = "none" if np.isnan(value) else brief(value, decimals)
                 ax.text(column, row, text, size=6, color=color, ha="center", va="center")
-        _name_ticks(ax.xaxis, columns)
-        _name_ticks(ax.yaxis, lines)
-        ax.set(xlabel=_label(across), ylabel=_label(up))
-        colour_bar(ax, mesh, measure_label(means.measure))
-        return caption(ax, [f"Policy {policy}", *means.remarks(rows)])
+        _name_ticks(results, ax.xaxis, columns)
+        _name_ticks(results, ax.yaxis, lines)
+        ax.set(xlabel=_label(results, across), ylabel=_label(results, up))
+        colour_bar(ax, mesh, means.label(rows))
+        title = means.title(f"{heading(results, means.measure)}: {policy_label(results, policy)}")
+        return describe(ax, title, means.remarks(rows))
 
 
 def _values(results: Results, setting: str) -> list[Any]:
@@ -148,14 +144,13 @@ def _is_numeric(values: list[Any]) -> bool:
     return not isinstance(values[0], str | bool) and bool(np.isfinite(values).all())
 
 
-def _name_ticks(axis: Any, values: list[Any]) -> None:
+def _name_ticks(results: Results, axis: Any, values: list[Any]) -> None:
     places = range(0, len(values), -(-len(values) // _MOST_TICKS))
-    labels = [plain(shown(values[place]), 24) for place in places]
+    labels = [plain(shown(results, values[place]), 24) for place in places]
     crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels)) > 30
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(places, labels, **slant)
 
 
-def _label(setting: str) -> str:
-    units = [u for part, u in _UNITS.items() if setting.startswith(part) or setting.endswith(part)]
-    return _SETTINGS.get(setting, plain(setting, 34) + (f" ({units[0]})" if units else ""))
+def _label(results: Results, setting: str) -> str:
+    return plain(setting_label(results, setting), 44)

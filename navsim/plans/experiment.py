@@ -9,6 +9,7 @@ from pydantic import (
     Field,
     PlainValidator,
     StrictBool,
+    StringConstraints,
     model_validator,
 )
 
@@ -80,6 +81,7 @@ def _flatten(table: Any) -> Any:
 
 
 Whole = Annotated[int, Field(strict=True, ge=0)]
+Label = Annotated[str, StringConstraints(strict=True, strip_whitespace=True, min_length=1)]
 Horizon = Annotated[Any, PlainValidator(_horizon)]
 
 
@@ -195,6 +197,7 @@ class OutputSettings(Settings):
     formats: list[Literal["pdf", "png", "svg"]] = ["pdf", "png"]  # noqa: RUF012 (pydantic copies)
     tables: Literal["csv", "parquet"] = "csv"
     bound: StrictBool = False
+    labels: Annotated[dict[str, Label], BeforeValidator(_flatten)] = Field(default_factory=dict)
 
 
 class OwnPolicy(WithParameters):

@@ -111,6 +111,7 @@ class Study:
             if checked:
                 checked(combination + 1, len(self._values))
         self._check_logged_points()
+        self.featured = self._featured()
         self.notes = list(dict.fromkeys(self.notes + self.sources.notes))
         self.warnings = list(dict.fromkeys(self.warnings + self.sources.warnings))
         self._graphs = [] if graph is None else list(map(graph_hash, self._roadmaps.values()))
@@ -322,6 +323,13 @@ class Study:
                 f"{size} and {cars:,} cars. Their table",
                 'Use fewer cars, or sampler = "batch" without the log.',
             )
+
+    def _featured(self) -> list[int]:
+        """The points that the report's map shows: those in study.log, then a spread."""
+        log = self.experiment.study.log
+        order = sorted(self.points, key=lambda point: (point.replication, point.trip))
+        numbers = [*(log if isinstance(log, list) else ()), *(point.number for point in order)]
+        return list(dict.fromkeys(numbers))[: sweep.MOST_FEATURED]
 
     def _check_logged_points(self) -> None:
         log = self.experiment.study.log

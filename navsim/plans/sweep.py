@@ -7,6 +7,8 @@ from typing import Any
 
 from navsim.errors import InputError, suggest
 
+# A study's points that the report's map shows.
+MOST_FEATURED = 12
 # Under these tables the rest of a key is one name, even if it holds a dot.
 _NAMED_BY_USERS = ("nodes", "once", "origins", "shares")
 _FIXED = ("sweep", "output", "study.replications")

@@ -1,5 +1,6 @@
 """What the table `failures` says: in sentences, for whatever shows a mean."""
 
+from collections.abc import Callable
 from typing import Any
 
 from navsim.results.names import Tables
@@ -22,14 +23,14 @@ def failure_counts(failures: Any) -> dict[str, int]:
     return {policy: int(counts[policy]) for policy in sorted(counts.index)}
 
 
-def failure_sentences(results: Tables) -> list[str]:
-    """None if nothing failed."""
+def failure_sentences(results: Tables, label: Callable[[str], str] = str) -> list[str]:
+    """None if nothing failed. `label` words a policy's name."""
     total, counts = results.run["points"], failure_counts(failures_of(results))
     of_all = f"of {total:,} point{'s' * (total > 1)}"
     sentences = [
         f"{count:,} {of_all} failed, and the means leave {'it' if count == 1 else 'them'} out."
         if policy == WHOLE_POINT
-        else f"{policy} failed at {count:,} {of_all}, which its means leave out."
+        else f"{label(policy)} failed at {count:,} {of_all}, which its means leave out."
         for policy, count in counts.items()
     ]
     if counts.keys() - {WHOLE_POINT}:

@@ -7,7 +7,8 @@ from typing import Any
 
 from navsim.errors import suggest
 from navsim.fitting.parameters import with_values
-from navsim.results.printing import Printed, latex, markdown, number
+from navsim.results.labels import own_labels
+from navsim.results.printing import Printed, markdown, number, printed_summary
 from navsim.results.results import Results
 
 BEHAVIOR_FILE = "behavior.toml"
@@ -42,7 +43,7 @@ class Fit(Results):
             size = abs(value if fixed else error) or 1.0
             decimals = max(2 - math.floor(math.log10(size)), 0)
             shown = [number(value, decimals), number(error, decimals)]
-            rows.append([f"{name} (fixed)" if fixed else name, *shown])
+            rows.append([own_labels(self).get(name, name) + " (fixed)" * fixed, *shown])
         for prefix, label in (("", ""), ("held_out_", "held-out ")):
             if not math.isnan(total := summary[f"{prefix}log_likelihood"]):
                 rows.append([f"{label}log-likelihood", number(total, 2), ""])
@@ -52,15 +53,6 @@ class Fit(Results):
             caption += " Held-out trips are scored by a second fit, to the others alone."
         return Printed(["parameter", "estimate", "standard error"], rows, 1, caption)
 
-    def texts(self) -> dict[str, str]:
-        """The text of each file that is not a table, by its name."""
-        table = self.printed()
-        return {
-            "summary.md": markdown(table),
-            "summary.tex": latex(table),
-            BEHAVIOR_FILE: self.toml,
-        }
-
     def _why_not(self, name: str) -> str:
         return f"They are of a fit. {suggest(name, self.tables)}"
 
@@ -68,6 +60,13 @@ class Fit(Results):
 def is_fit(run: dict[str, Any]) -> bool:
     """Whether a run.json is that of a fit."""
     return "fit" in run["experiment"]
+
+
+def main_table(results: Results, *, plain: bool = False) -> Printed:
+    """A fit's estimates, or else the summary."""
+    if is_fit(results.run):
+        return Fit(results.tables, results.run).printed()
+    return printed_summary(results, plain=plain)
 
 
 def _key(key: str) -> str:

@@ -7,14 +7,18 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from navsim.errors import InputError, some
 from navsim.plans.manifest import MANIFEST, input_folder, read_manifest
 from navsim.results import storage
-from navsim.results.fit import Fit, is_fit
-from navsim.results.printing import printed_tables
+from navsim.results.fit import BEHAVIOR_FILE, Fit, is_fit, main_table
+from navsim.results.geojson import geojson_files
+from navsim.results.latex_table import latex
+from navsim.results.names import table_file
+from navsim.results.printing import markdown
 from navsim.results.publishing import published
 from navsim.results.results import Results
 from navsim.results.sumo_routes import route_files
@@ -22,7 +26,6 @@ from navsim.results.workspace import STAGE, WORKSPACE, FolderInUseError, claimed
 from navsim.sources import file_hash
 
 _READY = "ready"
-_ALWAYS_CSV = ("summary", "overview", "failures", "paper", "estimates")
 _ALWAYS_WRITTEN = (
     "summary.csv",
     "summary.md",
@@ -32,6 +35,7 @@ _ALWAYS_WRITTEN = (
     "steps.csv",
 )
 
+# Writes the figures and the report into a folder.
 Draw = Callable[[Results, Path], object]
 
 
@@ -86,15 +90,13 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
     results = published(results, folder)
 
     def fill(stage: Path) -> dict[str, Any]:
-        ending = results.run["experiment"]["output"]["tables"]
         tables: dict[str, Any] = {}
         for name, table in results.tables.items():
-            file = f"{name}.{'csv' if name in _ALWAYS_CSV else ending}"
+            file = table_file(results, name)
             storage.write_table(table, stage / file)
             tables[name] = {"file": file, "columns": storage.column_kinds(table)}
-        for file, text in _texts(results).items():
-            (stage / file).write_text(text, encoding="utf-8")
-        draw(results, stage / "figures")
+        _write_texts(stage, _summaries(results) | _exports(results) | geojson_files(results))
+        draw(results, stage)
         nodes = results.map_nodes["node"]
         mixed = tables["map_nodes"]["columns"]["node"] == storage.NODE
         ids = [storage.encode_id(node) for node in nodes] if mixed else []
@@ -104,19 +106,40 @@ def write(results: Results, folder: Path, draw: Draw) -> None:
     _replace(folder, fill)
 
 
-def _texts(results: Results) -> dict[str, str]:
+def _write_texts(stage: Path, texts: dict[str, str]) -> None:
+    for file, text in texts.items():
+        (stage / file).write_text(text, encoding="utf-8")
+
+
+def _summaries(results: Results) -> dict[str, str]:
+    return {
+        "summary.md": markdown(main_table(results)),
+        "summary.tex": latex(main_table(results, plain=True)),
+    }
+
+
+def _exports(results: Results) -> dict[str, str]:
     if is_fit(results.run):
-        return Fit(results.tables, results.run).texts()
-    return printed_tables(results) | route_files(results)
+        return {BEHAVIOR_FILE: Fit(results.tables, results.run).toml}
+    return route_files(results)
 
 
-def redraw(folder: Path, draw: Draw) -> None:
-    """Add the figures again. Those in other formats stay."""
-    results = load(folder)
+def redraw(folder: Path, draw: Draw, labels: dict[str, str]) -> None:
+    """Add the figures and the report again. Figures in other formats stay.
+
+    labels: are kept in run.json, and go into the printed summaries too.
+    """
+    results = published(load(folder).with_labels(labels), folder)
 
     def fill(stage: Path) -> dict[str, Any]:
-        draw(results, stage / "figures")
-        return _manifest(folder)
+        manifest = _manifest(folder)
+        if labels:
+            manifest["experiment"]["output"] = results.run["experiment"]["output"]
+            _write_texts(stage, _summaries(results))
+        if not any(folder.glob("*.geojson")):
+            _write_texts(stage, geojson_files(results))
+        draw(replace(results, run=results.run | {"files": manifest["files"]}), stage)
+        return manifest
 
     _replace(folder, fill)
 

@@ -17,8 +17,8 @@ _TEXT = {
 _MATHS = (
     "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa "
     "λlambda μmu µmu νnu ξxi πpi ρrho σsigma ςvarsigma τtau υupsilon φvarphi ϕphi χchi ψpsi ωomega "
-    "ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega ℓell ±pm ×times ·cdot "
-    "≤leq ≥geq ≠neq ≈approx ∞infty →rightarrow ←leftarrow ↔leftrightarrow"
+    "ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega ℓell ±pm ×times ÷div "
+    "·cdot ≤leq ≥geq ≠neq ≈approx ∞infty →rightarrow ←leftarrow ↔leftrightarrow"
 )
 _SPELLINGS = (
     _TEXT
@@ -26,7 +26,7 @@ _SPELLINGS = (
     | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
     | {digit: f"$^{n}$" for n, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
     | {digit: f"$_{n}$" for n, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-    | {"−": "$-$"}
+    | {"−": "$-$", "⁻": "$^-$", "©": r"\copyright{}"}
 )
 # Combining marks, and their commands.
 _ACCENTS = dict(
@@ -63,3 +63,14 @@ def escape(text: str) -> str:
 def beyond_pdflatex(text: str) -> str:
     """The characters of escaped text that need a Unicode engine, each once."""
     return "".join(c for c in dict.fromkeys(text) if _spelling(c) is None)
+
+
+def needs(packages: str, text: str) -> str:
+    """A comment that says what a document needs to take this text."""
+    comment = rf"% Needs \usepackage{{{packages}}}."
+    if foreign := beyond_pdflatex(text):
+        comment += (
+            rf" For {foreign[:20]}, it needs XeLaTeX or LuaLaTeX, \usepackage{{fontspec}}, and "
+            r"\setmainfont with a font that has them."
+        )
+    return comment

@@ -1,13 +1,14 @@
-"""The summary as people read it: in Markdown, in LaTeX and on the terminal."""
+"""The summary as people read it: a table whose cells are text, and that table in Markdown."""
 
 import math
 import re
-import textwrap
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from navsim.control.types import ONLY
 from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
-from navsim.results.latex import beyond_pdflatex, escape
+from navsim.results.labels import own_labels, policy_label, setting_label, value_label
 from navsim.results.names import BY_GROUP, OWN, Tables, drivers_of
 from navsim.results.overview import LOW_ARRIVAL
 
@@ -19,11 +20,18 @@ _TITLES = {
     "delay": "delay (s)",
     "time_regret": "time regret (s)",
 }
+_IN_NATS = ("cost", "regret", "bound", "sampled cost")
 _MOST_DECIMALS = 4
-_ROWS_ON_A_PAGE = 40
-_LETTERS_IN_A_NOTE = 64
 _PAPER_CASES = ("paper_case_1.toml", "paper_case_2.toml")
 _FAILED = "failed points"
+_PAPER_EXPLANATION = (
+    "The printed costs and bounds do not follow from the pmfs that the authors published, which "
+    "are the inputs here. A cost of 0 needs a service equal to the target wherever the car can be, "
+    "but the published target peaks at 0.61 and the services at 0.71. No reading of the cost or "
+    "the bound that has been tried gives 1.57 or 27.32. No input has been tuned to meet a printed "
+    "figure. Where services tie, navsim takes the first listed, and the paper's figure may show "
+    "another."
+)
 
 # For each row's settings and policy, its text by measure.
 _Cells = dict[tuple[Any, ...], dict[str, str]]
@@ -65,10 +73,32 @@ def _decimals(measure: str, rows: Any) -> int:
     return min(max(1 - math.floor(math.log10(least)), 1), _MOST_DECIMALS)
 
 
-def _title(measure: str) -> str:
-    if measure.startswith(BY_GROUP):
-        return f"{measure.removeprefix(BY_GROUP)} (s)"
-    return _TITLES.get(measure, measure.removeprefix(OWN))
+class _Words(NamedTuple):
+    """The user's own labels; and for the rest, plain words or the names that one types."""
+
+    results: Tables
+    plain: bool
+
+    def _either(self, name: Any, label: Callable[[Tables, Any], str]) -> str:
+        own = own_labels(self.results)
+        renamed = isinstance(name, str) and (name in own or name.removeprefix(ONLY) in own)
+        return label(self.results, name) if self.plain or renamed else str(name)
+
+    def policy(self, name: str) -> str:
+        return self._either(name, policy_label)
+
+    def setting(self, key: str) -> str:
+        return self._either(key, setting_label)
+
+    def value(self, value: Any) -> str:
+        return self._either(value, value_label)
+
+    def measure(self, measure: str) -> str:
+        usual = _TITLES.get(measure, measure.removeprefix(OWN))
+        if measure.startswith(BY_GROUP):
+            usual = f"{self.policy(measure.removeprefix(BY_GROUP))} (s)"
+        unit = " (nats)" * (self.plain and measure in _IN_NATS)
+        return own_labels(self.results).get(measure, usual + unit)
 
 
 def _shows_bound(run: dict[str, Any]) -> bool:
@@ -95,8 +125,9 @@ def _with_failures(cells: _Cells, results: Tables, keys: list[str]) -> _Cells:
     }
 
 
-def printed_summary(results: Tables) -> Printed:
-    """A row for each combination and policy."""
+def printed_summary(results: Tables, *, plain: bool = False) -> Printed:
+    """A row for each combination and policy. plain: with words for readers, in place of keys."""
+    words = _Words(results, plain)
     fleet = "fleet" in results.run["experiment"]
     keys = [*(["case"] if results.run["paper"] else results.run["experiment"]["sweep"]), "policy"]
     overview, summary = results.tables["overview"], results.tables["summary"]
@@ -125,16 +156,27 @@ def printed_summary(results: Tables) -> Printed:
         measures.append("sampled cost")
         caption = "Exact values, but for the sampled cost; ± is half of its 95% interval."
     if drivers := drivers_of(results):
-        caption += f" All values of {', '.join(drivers)} are sampled."
+        caption += f" All values of {', '.join(map(words.policy, drivers))} are sampled."
     if groups:
         caption += " The last columns give the travel time of the cars that follow each policy."
     if not fleet and (summary["arrival"] < LOW_ARRIVAL).any():
         caption += " Cars that do not arrive count with the moves that they make."
-    if failures := " ".join(failure_sentences(results)):
+    if failures := " ".join(failure_sentences(results, words.policy)):
         cells = _with_failures(cells, results, keys)
         measures.insert(0, _FAILED)
-    rows = [[*map(str, key), *(row.get(m, "") for m in measures)] for key, row in cells.items()]
-    return Printed([*keys, *map(_title, measures)], rows, len(keys), caption, failures)
+    rows = [
+        [*map(words.value, values), words.policy(policy), *(row.get(m, "") for m in measures)]
+        for (*values, policy), row in cells.items()
+    ]
+    headers = [*map(words.setting, keys), *map(words.measure, measures)]
+    return Printed(headers, rows, len(keys), caption, failures)
+
+
+def printed_comparison(results: Tables) -> Printed:
+    """The table `paper`, with what explains its differences."""
+    table = results.tables["paper"]
+    rows = table.astype(str).to_numpy().tolist()
+    return Printed(list(table), rows, len(table.columns), _PAPER_EXPLANATION)
 
 
 def markdown(table: Printed) -> str:
@@ -147,45 +189,3 @@ def markdown(table: Printed) -> str:
     rows = [list(map(text, table.headers)), rule, *(list(map(text, row)) for row in table.rows)]
     below = "".join(f"\n{words}\n" for words in (table.caption, text(table.failures)) if words)
     return "".join(f"| {' | '.join(row)} |\n" for row in rows) + below
-
-
-def latex(table: Printed) -> str:
-    """The table in LaTeX, for booktabs."""
-
-    def maths(cell: str) -> str:
-        cell = re.sub(r"e\+?0?(\d+)", r" \\times 10^{\1}", cell)
-        return cell and "$" + cell.replace("±", r"\pm").replace("inf", r"\infty") + "$"
-
-    def line(cells: list[str], words: int) -> str:
-        return " & ".join([*map(escape, cells[:words]), *map(maths, cells[words:])]) + r" \\"
-
-    alignment = "l" * table.words + "r" * (len(table.headers) - table.words)
-    long = len(table.rows) > _ROWS_ON_A_PAGE
-    kind, packages = ("longtable", "booktabs,longtable") if long else ("tabular", "booktabs")
-    lines = [
-        rf"\begin{{{kind}}}{{{alignment}}}",
-        r"\toprule",
-        line(table.headers, len(table.headers)),
-        r"\midrule\endhead" if long else r"\midrule",
-        *(line(row, table.words) for row in table.rows),
-        r"\bottomrule",
-        *(
-            rf"\multicolumn{{{len(alignment)}}}{{l}}{{\footnotesize {escape(words)}}} \\"
-            for words in textwrap.wrap(table.failures, _LETTERS_IN_A_NOTE, break_on_hyphens=False)
-        ),
-        rf"\end{{{kind}}}",
-    ]
-    needs = rf"% Needs \usepackage{{{packages}}}."
-    if foreign := beyond_pdflatex("".join(lines)):
-        needs += (
-            rf" For {foreign[:20]}, it needs XeLaTeX or LuaLaTeX, \usepackage{{fontspec}}, and "
-            r"\setmainfont with a font that has them."
-        )
-    caption = table.caption.replace("±", r"$\pm$")
-    return "\n".join([f"{needs} {caption} {escape(table.failures)}".rstrip(), *lines]) + "\n"
-
-
-def printed_tables(results: Tables) -> dict[str, str]:
-    """The text of each printed summary, by its file's name."""
-    table = printed_summary(results)
-    return {"summary.md": markdown(table), "summary.tex": latex(table)}

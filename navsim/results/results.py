@@ -1,15 +1,19 @@
 """The results of a run."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from navsim.errors import InputError, suggest
+from navsim.results.labels import check_labels, own_labels
 from navsim.results.notebook import html
 from navsim.results.printing import markdown, printed_summary
 
 _NEED_CARS = r"cars|steps|routes|quantiles|convergence|differences"
-_NEED_DETAILS = r"(likely|regret|service|link)_.*|routes|quantiles|convergence|rewards|pmfs"
+_NEED_DETAILS = (
+    r"(likely|regret|service|link)_.*|routes|quantiles|convergence|rewards|pmfs|scores|advice"
+)
 
 
 class MissingTableError(InputError, AttributeError):
@@ -56,6 +60,19 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         return list(self.run["warnings"])
+
+    def with_labels(self, labels: Mapping[str, str]) -> Self:
+        """The same results, with other words for policies, services, settings or measures.
+
+        They add to `output.labels`, and show in figures and printed tables. The data keep theirs.
+        """
+        from navsim.plans.experiment import OutputSettings  # else tables would load the solver
+
+        experiment = self.run["experiment"]
+        given = OutputSettings.parse({"labels": dict(labels)}, "with_labels").labels
+        check_labels(given, experiment, self.tables.get("estimates", {}).get("parameter", ()))
+        output = experiment["output"] | {"labels": own_labels(self) | given}
+        return replace(self, run=self.run | {"experiment": experiment | {"output": output}})
 
     def _why_not(self, name: str) -> str:
         study = self.run["experiment"]["study"]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
-from navsim.plans.sweep import column
 from navsim.results.names import Tables
+from navsim.results.points import on_saved_map
 
 _LONGEST_NAME = 40
 # By default SUMO starts a car at rest on the rightmost lane, which alone would make queues.
@@ -22,7 +22,7 @@ def route_files(results: Tables) -> dict[str, str]:
     edges = tables["map_links"].set_index("link")["id"]
     # Numbers keep apart the policies whose names differ only in what a file's name cannot hold.
     policies = list(dict.fromkeys(tables["summary"]["policy"]))
-    points, keys = _on_the_saved_map(results), ["point", "policy"]
+    points, keys = set(on_saved_map(results)), ["point", "policy"]
     cars, files = tables["cars"].groupby(keys), {}
     for (point, policy), steps in tables["steps"].groupby(keys, sort=False):
         if point in points:
@@ -31,15 +31,6 @@ def route_files(results: Tables) -> dict[str, str]:
             lines = _lines(cars.get_group((point, policy)), steps, edges)
             files[f"{name}.rou.xml"] = "\n".join(lines) + "\n"
     return files
-
-
-def _on_the_saved_map(results: Tables) -> set[int]:
-    """The results hold only the first map of a sweep, and another numbers its links otherwise."""
-    summary = results.tables["summary"]
-    for key, values in results.run["experiment"]["sweep"].items():
-        if key.split(".")[0] == "map":
-            summary = summary[summary[key] == column(values)[0]]
-    return set(summary["point"])
 
 
 def _lines(cars: Any, steps: Any, edges: Any) -> Iterator[str]:

@@ -28,6 +28,14 @@ def project(crs: str | None, lon: float, lat: float) -> tuple[float, float] | No
     return None if projection is None else projection(lon, lat)
 
 
+def to_degrees(crs: str | None, points: Any) -> Any:
+    """Points (count, 2) as longitudes and latitudes on WGS 84, whatever the system's own datum."""
+    if _projection(crs) is None:
+        return None
+    transformer = importlib.import_module("pyproj").Transformer
+    return np.column_stack(transformer.from_crs(crs, 4326, always_xy=True).transform(*points.T))
+
+
 def metres_per_unit(crs: str | None, points: Sequence[Any]) -> list[float] | None:
     """The ground that a unit of x or y covers at each point: 0.5 m in Web Mercator at 60°."""
     projection = _projection(crs)

@@ -17,6 +17,7 @@ from navsim.results.failures import WHOLE_POINT
 from navsim.results.overview import overview
 from navsim.results.results import Results
 from navsim.results.rows import Columns, PointResult, concatenate, texts
+from navsim.roads.crs import metres_per_unit
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import EXPERIMENTS
 
@@ -64,6 +65,7 @@ def assemble(study: Study, points: Mapping[int, PointResult]) -> Results:
         "code": study.code,
         "packages": {"python": platform.python_version()} | packages,
         "points": len(study.points),
+        "featured": study.featured,
         "failed": failed,
         "failed_policies": failed_policies,
         "map": drawing.run["map"],
@@ -134,5 +136,16 @@ def map_only(roadmap: RoadMap) -> Results:
     if roadmap.format == "sumo":
         links["id"] = texts(roadmap.values("id"))
     places = {"node": nodes, "x": roadmap.xy[:, 0], "y": roadmap.xy[:, 1]}
-    facts = {"lonlat": roadmap.lonlat, "credit": roadmap.credit}
+    facts = {"lonlat": roadmap.lonlat, "credit": roadmap.credit} | _plane(roadmap)
     return Results({"map_nodes": _frame(places), "map_links": _frame(links)}, {"map": facts})
+
+
+def _plane(roadmap: RoadMap) -> dict[str, Any]:
+    """What is known of planar x and y: their system, and the metres in a unit."""
+    facts: dict[str, Any] = {}
+    if roadmap.projection and roadmap.has_coordinates:
+        crs, offset = roadmap.projection
+        facts = {"crs": crs, "offset": list(map(float, offset))}
+        if sizes := metres_per_unit(crs, [np.nanmean(roadmap.xy, 0) - offset]):
+            facts["metres"] = sizes[0]
+    return {"metres": 1.0} | facts if roadmap.format == "sumo" and not roadmap.lonlat else facts

@@ -28,6 +28,7 @@ from navsim.plans.maps import graph_hash, make_roadmap
 from navsim.plans.opening import Opened
 from navsim.plans.versions import versions
 from navsim.results.fit import Fit
+from navsim.results.labels import check_labels
 from navsim.sources import Sources
 from navsim.studies.assemble import map_only
 
@@ -46,6 +47,7 @@ class Fitting:
         # As it was written, since only the numbers that are given are fitted.
         self._model = _without_none(plain_value(opened.data["fit"]["model"]))
         self._free = self._free_parameters()
+        check_labels(self._file.output.labels, {}, parameters(self._model))
         if graph is None and not (self._file.map.file or self._file.map.grid):
             raise InputError(
                 f'{self._name} has no map. Add [map] with file = "...", or in Python pass graph=.'
@@ -189,7 +191,7 @@ class Fitting:
         observed, predicted = (
             np.bincount(links, use, len(self._roadmap.tails)) for use in likelihood.use(best.x)
         )
-        use = {"observed": observed, "predicted": predicted.clip(0)}
+        use = {"observed": observed.round(9), "predicted": predicted.clip(0)}
         trips = {
             "trip": [walk.name for walk in self.walks],
             "origin": names[nodes.origins],

@@ -8,7 +8,7 @@ import pandas as pd
 from navsim.control.selection import Selection, select
 from navsim.plans.opening import Opened, open_experiment
 from navsim.plans.study import Study
-from navsim.results.printing import Printed, number
+from navsim.results.printing import number
 from navsim.results.results import Results
 from navsim.studies.trip.problem import set_up
 
@@ -27,15 +27,6 @@ PRINTED = {
 }
 _PRINTED_PRECISION = 0.005
 _TIE = 1e-12
-
-EXPLANATION = (
-    "The printed costs and bounds do not follow from the pmfs that the authors published, which "
-    "are the inputs here. A cost of 0 needs a service equal to the target wherever the car can be, "
-    "but the published target peaks at 0.61 and the services at 0.71. No reading of the cost or "
-    "the bound that has been tried gives 1.57 or 27.32. No input has been tuned to meet a printed "
-    "figure. Where services tie, navsim takes the first listed, and the paper's figure may show "
-    "another."
-)
 
 
 def open_paper() -> Opened:
@@ -81,11 +72,3 @@ def _compare(printed: _Case, policy: Selection) -> list[tuple[str, str, str, str
         ("route", printed.route, route, "yes" if route == printed.route else "no"),
         ("services", printed.services, " ".join(chosen), "yes, up to ties" if tied else "no"),
     ]
-
-
-def printed_comparison(results: Results) -> Printed:
-    """The table `paper`, with what explains its differences."""
-    table = results.paper
-    return Printed(
-        list(table), table.astype(str).to_numpy().tolist(), len(table.columns), EXPLANATION
-    )

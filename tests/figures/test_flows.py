@@ -23,7 +23,7 @@ def test_flows_count_the_moves_in_the_log(fleet, policy):
     part = flow_map(fleet, ax=axes(), policy=policy, start=70, end=180)
     left = (steps["time"] + steps["duration"]).round(6)
     assert amounts(part) == sorted(steps["link"][(left >= 60) & (left < 180)].value_counts())
-    assert f"Flows under {policy} from 60 to 180 s" in title(part)
+    assert "Flows from 60 to 180 s" in title(part)
 
 
 def test_a_lull_is_an_empty_map(fleet_with, tmp_path):

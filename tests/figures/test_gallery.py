@@ -1,7 +1,10 @@
+import re
+
 import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.text import Text
 
 from navsim.figures import gallery, saving
 from navsim.figures.sheet import fit
@@ -22,8 +25,10 @@ def names_drawn(tmp_path, monkeypatch):
     def names_drawn(results, width="single", check=False):
         names = set()
 
-        def write(figure, paths, width):
+        def write(figure, paths, width, preview):
             names.add(paths[0].stem)
+            words = " ".join(text.get_text() for text in figure.findobj(Text))
+            assert not re.search(r"only:|\b(fleet|reward|target)\.\w|Ties|Exact values", words)
             if check:
                 fit(figure, saving.inches(width))
                 saving.lay_out(figure, figure.get_layout_engine())
@@ -43,7 +48,9 @@ def names_drawn(tmp_path, monkeypatch):
 def test_files_are_written_and_nothing_else_changes(tmp_path):
     results, before = run(study={"details": False, "cars": 0}), dict(mpl.rcParams)
     gallery.draw_all(results, tmp_path / "figures", width="single", formats=["pdf", "svg"])
-    assert {path.name for path in tmp_path.rglob("*.*")} == {"comparison.pdf", "comparison.svg"}
+    assert {path.name for path in tmp_path.rglob("*.*")} == {
+        f"comparison.{ending}" for ending in ("pdf", "svg", "txt", "tex")
+    }
     assert pyplot.get_fignums() == []
     assert dict(mpl.rcParams) == before
 

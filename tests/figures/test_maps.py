@@ -1,8 +1,11 @@
+import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 
+import navsim
 from navsim import InputError, figures
+from navsim.figures.lanes import alongside
 from navsim.figures.streets import Streets
 from tests.figures.making import axes, drawn, labels, run, run_on, title, xy
 
@@ -100,7 +103,7 @@ def test_congestion_is_that_of_the_stated_interval(fleet):
     rows = fleet.link_intervals.query("point == 2 and policy == 'select' and time == 120")
     assert drawn(ax, "queue")[0].get_array().max() == rows["queue"].max() > 1
     assert "from 120 to 180 s" in title(ax)
-    assert "fleet.connected = 0.5" in title(ax)
+    assert "Share of connected cars: 0.5" in title(ax)
     assert xy(ax, "incidents").tolist() == [[100, 0]]
     assert "incident from 60 to 150 s" in labels(ax)
     with pytest.raises(InputError, match="Give a time from 0"):
@@ -123,3 +126,97 @@ def test_a_point_is_never_drawn_on_another_points_map():
     assert len(xy(figures.route_map(results, ax=axes(), point=0), "origin")) == 1
     with pytest.raises(InputError, match="only the map of the first"):
         figures.route_map(results, point=1)
+
+
+@pytest.mark.parametrize(("point", "printed"), [(0, "31212113"), (1, "31122233")])
+def test_the_papers_printed_services_are_all_on_the_figure(paper, point, printed):
+    ax = figures.route_map(paper, ax=axes(), point=point)
+    route = paper.likely_route.query("point == @point and policy == 'select'")
+    for tail, head, service in zip(
+        route["from"].map(int), route["to"].map(int), printed, strict=True
+    ):
+        assert (tail, head) in arrows(ax, f"route:{service}") + arrows(ax, f"tied:{service}")
+    assert (1, 6) not in arrows(ax, "tied:2") + arrows(ax, "tied:3")
+    assert f"probability {0.71**8:.2g}" in title(ax)
+
+
+def test_the_likeliest_route_states_its_chance_over_the_spread_of_routes():
+    """One route takes 30% of the cars through the penalised node, and ten take 7% each."""
+    graph = nx.DiGraph()
+    graph.add_nodes_from([("from", {"x": 0, "y": 0}), ("goal", {"x": 900, "y": 0})])
+    for n in range(11):
+        graph.add_node(f"via {n}", x=450, y=100 * n + 100)
+        nx.add_path(graph, ["from", f"via {n}", "goal"], time=1.0)
+
+    def habit(graph, destination):
+        return {v: {w: 30 if w == "via 0" else 7 for w in graph[v]} for v in graph}
+
+    behavior = {"kind": "function", "function": habit}
+    trip = {"origin": "from", "destination": "goal", "horizon": "arrival"}
+    parts = {"target": behavior, "services": [behavior], "reward": {"nodes": {"via 0": -1.0}}}
+    ax = figures.route_map(run(graph, map=None, trip=trip, **parts), ax=axes())
+    assert "probability 0.30" in title(ax)
+    widths = sorted(drawn(ax, "spread")[0].get_linewidths())
+    assert widths == pytest.approx([1.2 + 7 * 0.07] * 20 + [1.2 + 7 * 0.3] * 2)
+    assert ax.get_ylim()[1] > 1100
+
+
+@pytest.mark.parametrize(
+    ("probability", "text"),
+    [
+        (1, "1"),
+        (0.9996, "over 0.99"),
+        (0.1, "0.10"),
+        (0.00281, "0.0028"),
+        (3.14e-12, "3.1 × 10⁻¹²"),
+    ],
+)
+def test_a_chance_is_never_rounded_to_a_certainty(probability, text):
+    assert figures.style.chance(probability) == text
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_lane_has_no_spike_or_loop_at_kinks_and_corners(seed, side):
+    shapely, rng = pytest.importorskip("shapely"), np.random.default_rng(seed)
+    corners = np.array([[0, 0], [100, 0], [100, 100], [200, 100], [260, 40]], float)
+    road = shapely.LineString(corners)
+    # Each junction has a cluster of points, a good deal closer together than the lane is wide.
+    junctions = shapely.get_coordinates(road.interpolate(np.arange(0, road.length, 20)))
+    line = np.repeat(junctions, 3, axis=0) + rng.uniform(-0.5, 0.5, (3 * len(junctions), 2))
+    lane = alongside(line, 5 * side, 7.5)
+    assert shapely.LineString(lane).is_simple
+    gaps = shapely.distance(shapely.points(lane), road)
+    assert gaps.min() > 3 and gaps.max() < 5 * 2**0.5 + 0.5
+    assert side * lane[5, 1] < 0
+
+
+def scale_bar(results):
+    """Its label, and its length in the map's units."""
+    ax = figures.street_map(results, ax=axes())
+    bars = [text.get_text() for text in ax.texts if text.get_text().endswith("m")]
+    return (bars[0], np.ptp(xy(ax, "scale")[:, 0])) if bars else None
+
+
+def square(lengths, **facts):
+    graph, (x, y) = nx.DiGraph(**facts), facts.get("corner", (0, 0))
+    for node, (dx, dy) in enumerate([(0, 0), (1000, 0), (1000, 1000), (0, 1000)]):
+        graph.add_node(node, x=x + dx, y=y + dy)
+        graph.add_edge(node, (node + 1) % 4, time=10.0, length=lengths[node])
+    trip, shortest = {"origin": 0, "destination": 2}, {"kind": "shortest"}
+    return run(graph, map=None, trip=trip, target=shortest, services=[shortest], reward=None)
+
+
+def test_a_projected_map_has_a_scale_bar_in_metres_on_the_ground():
+    pytest.importorskip("pyproj")
+    # At 60° north, a unit of Web Mercator is half a metre.
+    mercator = square([500, 600, 700, 800], crs="EPSG:3857", corner=(2_780_000, 8_399_738))
+    assert scale_bar(mercator) == ("100 m", pytest.approx(200, rel=0.01))
+
+
+def test_a_plane_has_a_scale_bar_only_if_the_lengths_agree_on_one():
+    feet = square([304.8] * 4)
+    assert scale_bar(feet) == ("50 m", pytest.approx(50 / 0.3048))
+    assert "lengths" in figures.caption(figures.route_map(feet, ax=axes()))
+    assert scale_bar(square([300, 600, 900, 1200])) is None
+    assert scale_bar(navsim.run("paper_case_1")) is None

@@ -18,8 +18,17 @@ def means(results, measure, policy, **settings):
 def test_the_comparison_has_the_papers_costs(paper):
     ax = figures.comparison(paper, ax=axes(), point=1)
     names = [label.get_text() for label in ax.get_yticklabels()]
-    for policy, cost in {"select": 2.232507, "oracle": -14.996218, "only:2": 10.658815}.items():
-        assert xy(ax, policy)[0] == pytest.approx([cost, names.index(policy)])
+    for policy, name, cost in (
+        ("select", "best service per step", 2.232507),
+        ("oracle", "oracle", -14.996218),
+        ("only:2", "service 2 only", 10.658815),
+    ):
+        assert xy(ax, policy)[0] == pytest.approx([cost, names.index(name)])
+
+
+def test_a_small_difference_looks_small(trip):
+    ax = figures.comparison(trip, ax=axes(), measure="distance")
+    assert ax.get_xlim()[0] <= 0 < means(trip, "distance", "select")["mean"].item()
 
 
 def test_pmf_bars_are_the_published_pmfs(paper):
@@ -55,8 +64,9 @@ def test_a_sweep_holds_the_other_setting_and_says_where(study, at, noise):
     assert xy(ax, "select").tolist() == rows[["reward.nodes.5", "mean"]].to_numpy().tolist()
     band = set(ax.collections[0].get_paths()[0].vertices[:, 1])
     assert band == {*rows["mean_lo"], *rows["mean_hi"]}
-    assert f"target.noise = {noise}" in title(ax)
-    assert "3 replications" in title(ax)
+    assert f"Noise of the target: {noise}" in title(ax)
+    assert ax.get_xlabel() == "reward at node 5 (nats)"
+    assert "3 replications" in figures.caption(ax)
 
 
 def test_each_cell_of_a_heat_map_is_under_its_labels(study):
@@ -88,11 +98,28 @@ def test_the_distribution_is_that_of_the_cars(trip):
     assert steps[:, 1] == pytest.approx(np.arange(1, 51) / 50)
 
 
+@pytest.mark.parametrize("far", [[1e6], [-1e4, 1e5], [1e4] * 40])
+def test_far_values_are_shown_and_leave_the_rest_most_of_the_axis(trip, far):
+    cars, near = trip.cars.copy(), trip.cars["cost"][len(far) :]
+    cars.loc[: len(far) - 1, "cost"] = far
+    ax = figures.cost_distribution(type(trip)(trip.tables | {"cars": cars}, trip.run), ax=axes())
+    to_axes = ax.transData + ax.transAxes.inverted()
+    places = to_axes.transform(np.column_stack([cars["cost"], cars["cost"]]))[:, 0]
+    assert ((places >= 0) & (places <= 1)).all()
+    assert np.ptp(places[near.index]) > 0.6
+    assert set(far) & set(ax.get_xticks()) == set(far)
+    assert "compressed" in figures.caption(ax)
+
+
+def test_an_ordinary_distribution_keeps_a_plain_axis(trip):
+    assert figures.cost_distribution(trip, ax=axes()).get_xscale() == "linear"
+
+
 def test_without_cars_the_distribution_is_of_quantiles(study):
     ax = figures.cost_distribution(study, ax=axes(), point=4)
     rows = study.quantiles.query("point == 4 and policy == 'random' and measure == 'cost'")
     assert xy(ax, "random").tolist() == rows[["value", "quantile"]].to_numpy().tolist()
-    assert "Quantiles" in title(ax)
+    assert "Quantiles" in figures.caption(ax)
 
 
 def test_cars_that_do_not_arrive_are_not_dropped_unannounced(fleet_with):
@@ -100,8 +127,10 @@ def test_cars_that_do_not_arrive_are_not_dropped_unannounced(fleet_with):
     summary = results.summary.iloc[0]
     ax = figures.cost_distribution(results, ax=axes())
     assert xy(ax, "select")[-1, 1] == pytest.approx(summary["arrival"])
-    assert f"select ({60 - summary['arrived']} not arrived)" in labels(ax)
-    assert "Only cars that arrived count" in title(figures.comparison(results, ax=axes()))
+    assert f"best service per step ({60 - summary['arrived']} not arrived)" in labels(ax)
+    ax = figures.comparison(results, ax=axes())
+    assert ax.get_xlabel() == "mean travel time, arrived cars (s)"
+    assert "Only cars that arrived count" in figures.caption(ax)
 
 
 def test_convergence_is_drawn_against_the_exact_cost(trip):
@@ -118,7 +147,7 @@ def test_infinite_bounds_are_shown_and_counted(study):
     ax = figures.regret_and_bound(results, ax=axes())
     assert xy(ax, "finite").tolist() == rows[["bound", "regret"]][5:].to_numpy().tolist()
     assert xy(ax, "infinite")[:, 1].tolist() == rows["regret"][:5].tolist()
-    assert "infinite at 5" in title(ax)
+    assert "infinite at 5" in figures.caption(ax)
 
 
 def test_shares_by_step_are_the_tables(trip):

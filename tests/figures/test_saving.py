@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from navsim import InputError, figures
+from tests.builders import needs_latex, typeset
 from tests.figures.making import run
 
 
@@ -71,8 +72,42 @@ def test_users_text_stays_text(tmp_path):
         services=[{"name": name, "kind": "shortest", "noise": 0.1} for name in names],
         study={"cars": 0},
     )
-    for function, prefix in ((figures.service_share, ""), (figures.comparison, "only:")):
+    for function, ending in ((figures.service_share, ""), (figures.comparison, " only")):
         with mpl.rc_context({"svg.fonttype": "none"}):
             path = figures.save(function(results), tmp_path / "a.svg", width="single")
         text = path.read_text().replace("&amp;", "&").replace("> ", ">")
-        assert [name for name in names if f">{prefix}{name}</text>" not in text] == []
+        assert [name for name in names if f">{name}{ending}</text>" not in text] == []
+
+
+def test_a_caption_tells_each_panel_and_nothing_twice(paper):
+    figure, panels = pyplot.subplots(1, 2)
+    for point, ax in enumerate(panels):
+        figures.comparison(paper, ax=ax, point=point)
+    told = "Mean cost, by policy. Left: Case 1. Right: Case 2. Values are exact."
+    assert figures.caption(figure) == told
+    assert figures.caption(panels[1]) == "Mean cost, by policy. Case 2. Values are exact."
+
+
+def test_a_caption_is_saved_on_request_and_never_over_a_users_file(trip, tmp_path):
+    ax = figures.comparison(trip)
+    figures.save(ax, tmp_path / "a.pdf")
+    assert [path.name for path in tmp_path.iterdir()] == ["a.pdf"]
+    for _ in range(2):
+        figures.save(ax, tmp_path / "a.pdf", caption=True)
+    assert (tmp_path / "a.txt").read_text("utf-8") == figures.caption(ax) + "\n"
+    (tmp_path / "paper.tex").write_text("A year's work")
+    with pytest.raises(InputError, match=r"paper\.tex exists"):
+        figures.save(ax, tmp_path / "paper.pdf", caption=True)
+    assert (tmp_path / "paper.tex").read_text() == "A year's work"
+
+
+@needs_latex
+def test_snippets_compile_from_another_folder_and_fit(trip, tmp_path):
+    results = trip.with_labels({"select": r"50% of ε_1 & $\more ©", "low": "#1 {road}"})
+    figures.save(figures.route_map(results), tmp_path / "in/a_b.pdf", width="single", caption=True)
+    figures.save(figures.regret_map(results), tmp_path / "c.png", caption=True)
+    for options in ("", "twocolumn"):
+        log = typeset(tmp_path, "graphicx", r"\input{in/a_b}\input{c}", options)
+        assert "in/a_b.pdf" in log
+        assert "Overfull" not in log
+        assert "too large" not in log

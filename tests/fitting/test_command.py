@@ -27,7 +27,9 @@ def test_from_the_bundled_fit_to_its_study(tmp_path):
     assert_same_tables(saved, navsim.fit(tmp_path / "run.json"))
     assert CliRunner().invoke(cli.app, ["plot", str(tmp_path), "--format", "svg"]).exit_code == 0
     figures = {path.name for path in (tmp_path / "figures").iterdir()}
-    assert figures == {f"observed_and_predicted.{ending}" for ending in ("pdf", "png", "svg")}
+    endings = ("pdf", "png", "svg", "tex", "txt")
+    assert figures == {f"observed_and_predicted.{ending}" for ending in endings}
+    assert "utility.left_turn" in (tmp_path / "report.html").read_text("utf-8")
     assert not hasattr(saved, "cars")
 
 

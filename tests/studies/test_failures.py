@@ -11,7 +11,8 @@ from scipy import stats
 import navsim
 from navsim import api, cli
 from navsim.plans.opening import open_experiment
-from navsim.results.printing import printed_summary, printed_tables
+from navsim.results.latex_table import latex
+from navsim.results.printing import markdown, printed_summary
 from navsim.studies import executors
 from tests.builders import assert_same_tables, diamond, grid_trip, trip
 
@@ -99,11 +100,12 @@ def test_every_summary_says_which_policy_failed(fail, tmp_path, monkeypatch, cap
     with pytest.raises(SystemExit, match="1"):
         cli.main()
     typeset = (tmp_path / "first/summary.tex").read_text().split("\n", 1)[1]
-    for text in (capsys.readouterr().out, (tmp_path / "first/summary.md").read_text(), typeset):
-        assert "select failed at 2 of 6 points" in text
+    texts = (capsys.readouterr().out, (tmp_path / "first/summary.md").read_text(), typeset)
+    for text, name in zip(texts, ["select", "select", "best service per step"], strict=True):
+        assert f"{name} failed at 2 of 6 points" in text
         assert "2/6" in text
     ax = navsim.figures.comparison(results, ax=Figure().add_subplot())
-    assert "Failed points of select, left out: 2" in " ".join(ax.get_title().split())
+    assert "Failed points of best service per step, left out: 2" in " ".join(ax.get_title().split())
 
 
 def test_a_stopped_run_remembers_failed_policies_and_a_finished_one_tries_again(fail, tmp_path):
@@ -131,5 +133,5 @@ def test_summaries_say_that_a_whole_point_failed(saved_by_first_release):
     if saved_by_first_release:
         del results.failures["policy"]
     assert printed_summary(results).rows[0][:3] == ["0.0", "(all)", "1/1"]
-    for text in printed_tables(results).values():
+    for text in (form(printed_summary(results)) for form in (markdown, latex)):
         assert "1 of 2 points failed, and the means leave it out." in text.split("\n", 1)[1]

@@ -2,15 +2,22 @@ import csv
 import json
 import math
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
 import navsim
 from navsim.results import folder as folders
-from tests.builders import SHORTEST, assert_same_tables, diamond, fleet, town, trip
+from tests.builders import (
+    SHORTEST,
+    assert_same_tables,
+    diamond,
+    fleet,
+    needs_latex,
+    town,
+    trip,
+    typeset,
+)
 
 NO_FIGURES = {"formats": []}
 ODD_NAMES = ["=1+1", "a_b & 50%", "$x", "../x", "'quoted", "-5", "NA", "1e3", 'a,"b"\\|[~]']
@@ -59,26 +66,21 @@ def test_users_text_stays_text_and_numbers_stay_numbers(oddly_named):
     assert {"'=1+1", "-5", "a_b & 50%"} <= names
     with (oddly_named / "summary.csv").open() as file:
         assert float(next(csv.DictReader(file))["cost"]) < 0
-    assert r"only:a\_b \& 50\% & $-4.7893$" in (oddly_named / "summary.tex").read_text()
+    assert r"a\_b \& 50\% only & $-4.7893$" in (oddly_named / "summary.tex").read_text()
     rows = [row for row in (oddly_named / "summary.md").read_text().splitlines() if "|" in row]
     assert len({row.replace(r"\|", "").count("|") for row in rows}) == 1
     assert list(oddly_named.parent.iterdir()) == [oddly_named]
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with booktabs")
+@needs_latex
 @pytest.mark.parametrize("long", [False, True])
-def test_the_latex_table_compiles_and_fits_a_page_high(oddly_named, long):
+def test_the_latex_table_compiles_and_fits_a_page(oddly_named, long):
     if long:
         sweep = {"target.noise": [n / 100 for n in range(1, 31)], "study.services": [["fast"]]}
         experiment = trip(sweep=sweep, study={"cars": 0, "details": False}, output=NO_FIGURES)
         navsim.run(experiment, graph=diamond(), out=oddly_named)
-    needs = re.search(r"Needs (\S+)\.", (oddly_named / "summary.tex").read_text())[1]
-    page = rf"\documentclass{{article}}{needs}\begin{{document}}\input{{summary}}\end{{document}}"
-    (oddly_named / "page.tex").write_text(page)
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
-    done = subprocess.run(command, cwd=oddly_named, capture_output=True, text=True)
-    assert done.returncode == 0
-    assert r"Overfull \vbox" not in done.stdout
+    needs = re.search(r"usepackage{(\S+)}", (oddly_named / "summary.tex").read_text())[1]
+    assert "Overfull" not in typeset(oddly_named, needs, r"\input{summary}")
 
 
 @pytest.fixture

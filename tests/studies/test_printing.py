@@ -1,13 +1,11 @@
-import shutil
-import subprocess
-
+import numpy as np
 import pytest
 
 import navsim
 from navsim.results import latex
+from navsim.results.latex_table import latex as as_latex
 from navsim.results.printing import Printed, printed_summary
-from navsim.results.printing import latex as as_latex
-from tests.builders import diamond, trip
+from tests.builders import diamond, needs_latex, trip, typeset
 
 
 def tex_for(*names):
@@ -37,16 +35,56 @@ def test_other_scripts_are_kept_and_their_needs_are_named():
     assert "\n東京 & " in table
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with booktabs")
+@needs_latex
 def test_pdflatex_takes_every_character_that_is_not_said_to_need_more(tmp_path):
     taken = [c for c in map(chr, range(1, 0x2300)) if not latex.beyond_pdflatex(c)]
     assert len(taken) > 500
     (tmp_path / "table.tex").write_text(tex_for(*taken), "utf-8")
-    page = r"\documentclass{article}\usepackage{booktabs,longtable}"
-    (tmp_path / "page.tex").write_text(page + r"\begin{document}\input{table}\end{document}")
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stdout[-500:]
+    assert "Output written" in typeset(tmp_path, "booktabs,longtable", r"\input{table}")
+
+
+def wide_table(seed):
+    rng = np.random.default_rng(seed)
+    words = [
+        "share of connected cars",
+        "WWW MMM",
+        "0.25",
+        "x" * 70,
+        '{"kind": "logit", "scale": 3}',
+    ]
+    texts, numbers, rows = rng.integers(1, 6), rng.integers(1, 14), rng.choice([1, 4, 12, 50])
+    sizes = 10.0 ** rng.integers(0, 7, numbers)
+    return Printed(
+        [*rng.choice(words, texts), *(f"travel time {n} of a group (s)" for n in range(numbers))],
+        [
+            [*rng.choice(words, texts), *(f"{-s * rng.random():.1f} ± {s / 9:.1f}" for s in sizes)]
+            for _ in range(rows)
+        ],
+        texts,
+        "",
+        "select failed at 2 of 6 points, which its means leave out. " * (seed % 3),
+    )
+
+
+@needs_latex
+@pytest.mark.parametrize("size", ["10pt", "11pt", "12pt"])
+def test_wide_tables_fit_the_page_and_lose_no_number(tmp_path, size):
+    for seed in range(30):
+        table = wide_table(seed)
+        (tmp_path / f"{seed}.tex").write_text(text := as_latex(table), "utf-8")
+        cells = [cell.replace("±", r"\pm") for row in table.rows for cell in row[table.words :]]
+        assert all(f"${cell}$" in text for cell in cells)
+    body = "\n".join(rf"\input{{{seed}}}\clearpage" for seed in range(30))
+    assert "Overfull" not in typeset(tmp_path, "booktabs,longtable", body, size)
+
+
+@needs_latex
+def test_with_graphicx_a_table_shrinks_to_a_journals_column(tmp_path):
+    table = printed_summary(navsim.run(trip(study={"cars": 5}), graph=diamond()), plain=True)
+    (tmp_path / "table.tex").write_text(as_latex(table), "utf-8")
+    body = r"\begin{table}\centering\input{table}\caption{Costs}\end{table}"
+    assert "Overfull" in typeset(tmp_path, "booktabs", body, "twocolumn")
+    assert "Overfull" not in typeset(tmp_path, "booktabs,graphicx", body, "twocolumn")
 
 
 def test_the_bound_is_printed_for_the_papers_cases_or_when_asked_for():

@@ -68,4 +68,6 @@ def solve(
         planned = solver.solve(name, belief)
     if not planned.follows_services:
         return Following(truth, [planned.pmf(k) for k in range(truth.steps)])
-    return (Choosing if planned.table.ndim == 2 else Mixing)(truth, planned.table)
+    policy = (Choosing if planned.table.ndim == 2 else Mixing)(truth, planned.table)
+    policy.believed = planned
+    return policy

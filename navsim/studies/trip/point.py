@@ -22,6 +22,7 @@ from navsim.simulation.drivers import Drivers
 from navsim.simulation.lone import SAMPLERS, Journeys, Priced
 from navsim.studies.trip import believing
 from navsim.studies.trip.dawdling import tell_of_low_arrival
+from navsim.studies.trip.decisions import add_decisions
 from navsim.studies.trip.exact import Expectations
 from navsim.studies.trip.learning import Learning
 from navsim.studies.trip.problem import set_up
@@ -117,6 +118,8 @@ class TripPoint:
                 measures[name] = exact[name].measures
                 if details:
                     self.tables.add_details(rows, policy, exact[name], tally)
+                if details and self.point.number in self.study.featured:
+                    add_decisions(rows, self.space, policy, exact[name].regret_by_state)
             else:
                 measures[name] = {what: tally.interval(what)[0] for what in tally.measures}
                 rows.add("learning", self.learners[name].curve(policy.best.cost()))

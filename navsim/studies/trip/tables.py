@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from navsim.behaviors.space import StateSpace
+from navsim.control.explaining import rank
 from navsim.control.moves import Floats, Ints
 from navsim.control.policy import Policy
 from navsim.control.problem import Problem, name_array
@@ -104,7 +105,7 @@ class TripTables:
         self, rows: Rows, policy: Policy, states: list[int], path: list[int]
     ) -> None:
         count = int((~self._space.absorbed[states[:-1]]).sum())
-        services, options, chances = [], [], []
+        services, options, chances, taken = [], [], [], []
         for made, state in enumerate(states[:count]):
             k = self._problem.step_index(made + 1)
             out = self._space.moves.out_of(state)
@@ -113,14 +114,18 @@ class TripTables:
             weights = pick if pick.ndim else np.arange(len(pmfs)) == pick
             giving = weights[:, None] * [[pmf[move] for move in options[-1]] for pmf in pmfs]
             chances.append(giving.sum(0))
+            taken.append(chances[-1][path[made] - out.start])
             # Under a mixture, the service most likely to have made this move.
             services.append(giving[:, path[made] - out.start].argmax())
         moves, steps = np.array(path[:count], int), np.arange(1, count + 1)
         service = self._services[services] if policy.follows_services else ""
-        rows.add(
-            "likely_route",
-            {"step": steps, **self._ends(moves), "service": service} | self._roads(moves),
-        )
+        route = {"step": steps, **self._ends(moves), "service": service} | self._roads(moves)
+        so_far = self._problem.start[states[0]] * np.cumprod(taken)
+        rows.add("likely_route", route | {"probability": so_far})
+        k_of_step = (steps - 1) * (not self._problem.until_arrival)
+        step, tied = np.nonzero(rank(policy, k_of_step, np.array(states[:count], int)).tied)
+        if len(step):
+            rows.add("likely_ties", {"step": step + 1, "service": self._services[tied]})
         if count:
             columns = {"step": np.repeat(steps, [len(each) for each in options])}
             columns |= self._ends(np.concatenate(options)) | {

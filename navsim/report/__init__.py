@@ -1,0 +1,1 @@
+"""From a run's tables to one web page, which works offline."""

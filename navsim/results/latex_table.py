@@ -1,0 +1,120 @@
+"""A printed table as LaTeX that fits the page.
+
+Text is broken into lines and set smaller. If that is not enough, the columns of numbers are dealt
+out to several tables, one under another, each of which repeats the columns of text.
+"""
+
+import re
+import textwrap
+
+from navsim.results.latex import escape, needs
+from navsim.results.printing import Printed
+
+# Widths are in digits. The standard classes hold this many on a line, at 10, 11 and 12 points.
+_LINE, _SMALL_LINE = 65.0, 77.0
+_GAP, _SMALL_GAP = 2.4, 1.5
+_LETTER_WIDTHS = {"ijlft.,:;'![] ": 0.65, "rs()": 0.8, "mwMW%@&±": 1.85}
+_LONGEST_TEXT, _SHORTEST_TEXT = 26, 4
+_LINES_ON_A_PAGE = 40
+_LETTERS_IN_A_NOTE = 64
+# For a narrower column than that. It needs no package, and does nothing without graphicx.
+_SHRINK = (
+    r"\ifdefined\resizebox\ifdim\wd0>\linewidth"
+    r"\setbox0\hbox{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0}"
+)
+
+_Column = list[list[str]]  # the lines of each cell, the header first
+
+
+def latex(table: Printed) -> str:
+    """The table in LaTeX, for booktabs."""
+    columns = _columns(table)
+    texts, numbers = columns[: table.words], columns[table.words :]
+    small = _width(columns, _GAP) > _LINE
+    parts: list[list[_Column]] = [[]]
+    for column in numbers:
+        if parts[-1] and _width([*texts, *parts[-1], column], _SMALL_GAP) > _SMALL_LINE:
+            parts.append([])
+        parts[-1].append(column)
+    height = len(parts) * (2 + sum(max(map(len, row)) for row in zip(*columns, strict=True)))
+    long = height > _LINES_ON_A_PAGE
+    tabulars = [
+        "\n".join(_tabular(texts, part, table.failures * (part is parts[-1]), long))
+        for part in parts
+    ]
+    size = r"\footnotesize\setlength{\tabcolsep}{3pt}" * small
+    if long:
+        body = "\n".join([f"{{{size}%", *tabulars, "}"])
+    else:
+        if len(parts) > 1:
+            stacked = " \\\\ \\addlinespace\n".join(tabulars)
+            tabulars = [f"\\begin{{tabular}}{{@{{}}l@{{}}}}\n{stacked}\n\\end{{tabular}}"]
+        body = f"\\noindent{{{size}\\sbox0{{%\n{tabulars[0]}}}%\n{_SHRINK}"
+    comment = needs("booktabs,longtable" if long else "booktabs", body)
+    return f"{comment} {escape(table.caption)} {escape(table.failures)}".rstrip() + f"\n{body}\n"
+
+
+def _columns(table: Printed) -> list[_Column]:
+    """With text on ever shorter lines, until any one column of numbers has room beside it."""
+    cells = list(zip(table.headers, *table.rows, strict=True))
+    numbers = [
+        [_wrap(header, max(*map(len, [*below, ""]), 8)), *([cell] for cell in below)]
+        for header, *below in cells[table.words :]
+    ]
+    widest = max(numbers, key=lambda column: _width([column], 0), default=[[""]])
+    for letters in range(_LONGEST_TEXT, _SHORTEST_TEXT - 1, -2):
+        texts = []
+        for header, *below in cells[: table.words]:
+            room = min(max(*map(len, [*below, *header.split(), ""]), 10), letters)
+            texts.append([_wrap(header, room), *(_wrap(cell, letters) for cell in below)])
+        if _width([*texts, widest], _SMALL_GAP) <= _SMALL_LINE:
+            break
+    return texts + numbers
+
+
+def _wrap(text: str, letters: int) -> list[str]:
+    return textwrap.wrap(" ".join(text.split()), letters) or [""]
+
+
+def _width(columns: list[_Column], gap: float) -> float:
+    def of_letter(letter: str) -> float:
+        listed = (width for letters, width in _LETTER_WIDTHS.items() if letter in letters)
+        usual = 1.0 if letter.isdigit() else 1.05 if letter.islower() else 1.6
+        return next(listed, usual if letter < "\u2e80" else 2.0)
+
+    lines = ({line for cell in column for line in cell} for column in columns)
+    return sum(gap + max(sum(map(of_letter, line)) for line in column) for column in lines)
+
+
+def _tabular(texts: list[_Column], numbers: list[_Column], note: str, long: bool) -> list[str]:
+    def maths(cell: str) -> str:
+        cell = re.sub(r"e\+?0?(\d+)", r" \\times 10^{\1}", cell)
+        return cell and "$" + cell.replace("±", r"\pm").replace("inf", r"\infty") + "$"
+
+    def words(lines: list[str], side: str, level: str) -> str:
+        if len(lines) == 1:
+            return escape(lines[0])
+        stacked = r"\\".join(map(escape, lines))
+        return rf"\begin{{tabular}}[{level}]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
+
+    sides = "l" * len(texts) + "r" * len(numbers)
+    header, *rows = zip(*texts, *numbers, strict=True)
+    lines = [[words(cell, side, "b") for cell, side in zip(header, sides, strict=True)]]
+    for row in rows:
+        cells = zip(row, sides, strict=True)
+        lines.append([words(c, side, "t") if side == "l" else maths(c[0]) for c, side in cells])
+    top, *others = (" & ".join(line) + r" \\" for line in lines)
+    kind = "longtable" if long else "tabular"
+    return [
+        rf"\begin{{{kind}}}{{{sides}}}",
+        r"\toprule",
+        top,
+        r"\midrule\endhead" if long else r"\midrule",
+        *others,
+        r"\bottomrule",
+        *(
+            rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {escape(line)}}} \\"
+            for line in textwrap.wrap(note, _LETTERS_IN_A_NOTE, break_on_hyphens=False)
+        ),
+        rf"\end{{{kind}}}",
+    ]

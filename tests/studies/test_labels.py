@@ -1,0 +1,86 @@
+import json
+
+import pytest
+from matplotlib.figure import Figure
+from typer.testing import CliRunner
+
+import navsim
+from navsim import cli, figures
+from navsim.results.labels import setting_label
+from navsim.results.printing import printed_summary
+from tests.builders import assert_same_tables, grid_trip
+
+LABELS = {"select": "ours", "edge": "ring road", "target.noise": "σ", "cost": "loss (nats)"}
+
+
+def study(**output):
+    sweep = {"target.noise": [0.1, 0.2]}
+    return grid_trip(study={"cars": 0, "details": False}, sweep=sweep, output=output)
+
+
+def test_labels_rename_in_figures_and_printed_tables_and_change_no_data():
+    plain, named = navsim.run(study()), navsim.run(study(labels=LABELS))
+    assert_same_tables(plain, named)
+    for results in (named, plain.with_labels(LABELS)):
+        ax = figures.sweep_lines(results, ax=Figure().add_subplot())
+        assert (ax.get_xlabel(), ax.get_ylabel()) == ("σ", "loss (nats)")
+        legend = [text.get_text() for text in ax.get_legend().get_texts()]
+        assert legend == ["ours", "oracle", "direct only", "ring road only", "loose only"]
+        table = printed_summary(results)
+        assert table.headers[:3] == ["σ", "policy", "loss (nats)"]
+        assert [row[1] for row in table.rows[:4]] == [
+            "ours",
+            "oracle",
+            "only:direct",
+            "ring road only",
+        ]
+    assert plain.run["experiment"]["output"]["labels"] == {}
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ({"selcet": "x"}, "Did you mean 'select'"),
+        ({"only:egde": "x"}, "Did you mean 'only:edge'"),
+        ({"select": " "}, "labels"),
+        ({"select": 3}, "labels"),
+    ],
+)
+def test_a_label_for_nothing_is_refused_before_the_run(labels, message):
+    with pytest.raises(navsim.InputError, match=message):
+        navsim.run(study(labels=labels))
+
+
+def test_plot_renames_without_a_run_and_remembers(tmp_path):
+    navsim.run(study(formats=[]), out=tmp_path)
+    data = (tmp_path / "summary.csv").read_bytes()
+
+    def plot(*more):
+        return CliRunner().invoke(cli.app, ["plot", str(tmp_path), "--format", "svg", *more])
+
+    assert plot("--label", "only:edge=a = b").exit_code == 0
+    assert 'no "="' in str(plot("--label", "select").exception)
+    assert plot("--label", "select=ours").exit_code == 0
+    for file in ("summary.tex", "summary.md", "report.html"):
+        assert all(name in (tmp_path / file).read_text("utf-8") for name in ("a = b", "ours"))
+    assert (tmp_path / "summary.csv").read_bytes() == data
+    saved = json.loads((tmp_path / "run.json").read_text("utf-8"))["experiment"]["output"]
+    assert saved["labels"] == {"only:edge": "a = b", "select": "ours"}
+    assert_same_tables(navsim.load(tmp_path), navsim.run(tmp_path / "run.json"))
+
+
+@pytest.mark.parametrize(
+    ("key", "label"),
+    [
+        ("reward.nodes.a.b", "reward at node a.b (nats)"),
+        ("services.v1.2.live.delay", "live delay of v1.2 (s)"),
+        ("services.*.noise", "noise of every service"),
+        ("services.2", "service 2"),
+        ("incidents.1.capacity_factor", "capacity factor of incident 1"),
+        ("fleet.lane_capacity", "lane capacity (cars/h)"),
+        ("seed", "seed"),
+    ],
+)
+def test_a_setting_is_worded_with_its_unit(key, label):
+    results = navsim.Results({}, {"experiment": {"services": [{"name": "v1.2"}, {"name": "2"}]}})
+    assert setting_label(results, key) == label
