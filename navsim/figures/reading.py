@@ -181,7 +181,7 @@ def sentence(text: str) -> str:
 
 def heading(results: Results, measure: str) -> str:
     """A measure, to start a title."""
-    return sentence(without_unit(measure_label(results, measure)))
+    return sentence(without_unit(measure_label(results, measure)).removesuffix(", all cars"))
 
 
 def services(results: Results) -> list[str]:

@@ -13,7 +13,6 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine, TightLayoutEngine
-from PIL import Image
 
 from navsim.errors import NO_ROOM, InputError, room_in, suggest
 from navsim.figures.captions import caption_files, refuse_to_replace
@@ -22,7 +21,7 @@ from navsim.figures.sheet import WIDTHS, figure_of, fit
 from navsim.figures.style import CREATOR, styled
 
 DPI = 300
-_PREVIEW_PIXELS = 1200
+_PREVIEW_PIXELS = 1100
 _MOST_LAYOUTS = 6
 # With no dates, the same figure is the same file.
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -87,12 +86,10 @@ def write(figure: Figure, paths: Sequence[Path], width: str, *, preview: bool = 
 
 
 def _preview(figure: Figure) -> bytes:
-    whole, small = io.BytesIO(), io.BytesIO()
-    dpi = _PREVIEW_PIXELS / figure.get_figwidth()
-    figure.savefig(whole, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    with Image.open(whole) as image:
-        image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png")
-    return small.getvalue()
+    content, dpi = io.BytesIO(), _PREVIEW_PIXELS / figure.get_figwidth()
+    options: dict[str, Any] = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
+    figure.savefig(content, format="png", dpi=dpi, **options)
+    return content.getvalue()
 
 
 def write_caption(figure: Figure, picture: Path, width: str, study: str = "") -> None:

@@ -70,7 +70,7 @@ def comparison(
         labels = [plain(policy_label(results, policy), 28) for policy in rows["policy"]]
         ax.set_yticks(range(len(rows)), labels)
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=plain(means.label(rows), 48))
-        title = means.title(f"{heading(results, means.measure)}, by policy")
+        title = means.title(f"{heading(results, means.measure)} by policy")
         remarks = means.remarks(rows, "intervals")
         return describe(ax, title, remarks, entries, height=0.19 * len(rows) + 0.1)
 

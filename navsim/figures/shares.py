@@ -84,7 +84,7 @@ def _by_time(ax: Axes | None, selection: PointView, policy: str, names: list[str
             ax.axvspan(start, end, zorder=0, gid="incident", **_INCIDENT)
         if spans:
             entries.append((Patch(**_INCIDENT), "incident"))
-        ax.set(xlim=(left, right), ylim=(0, 1), xlabel="time (s)", ylabel="share of decisions")
+        ax.set(xlim=(left, right), ylim=(0, 1.04), xlabel="time (s)", ylabel="share of decisions")
         title = [f"Services followed: {selection.label(follows)}", selection.where]
         remarks = [f"Shares are of one run's decisions, in intervals of {interval:g} s"]
         remarks += [f"Hollow markers stand for under {_FEW_DECISIONS} decisions"] * int(few.any())

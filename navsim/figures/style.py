@@ -78,7 +78,7 @@ _DASHES = ("-", (0, (3.5, 1)), (0, (1.2, 0.8)), (0, (4, 1, 1, 1)), (0, (7, 1.5))
 _MARKERS = "osDpXh*<>"
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||")
 # For users' own policies: unlike those of the services and of navsim's policies.
-_OWN_COLORS = ("#cc1144", "#117733", "#3377ee", "#5b2a86", "#00a5b5", "#8f9a00")
+_OWN_COLORS = ("#5b2a86", "#117733", "#3377ee", "#cc1144", "#00a5b5", "#8f9a00")
 _OWN_MARKERS = "H8123"
 _POLICIES = {
     "select": Look(INK, "-", "P"),
@@ -106,7 +106,7 @@ def policy_look(name: str, services: Sequence[str], policies: Sequence[str] = ()
     if name not in own:
         return _POLICIES.get(name, _POLICIES["select"])
     index = own.index(name)
-    cycles = (_OWN_COLORS, _DASHES, _OWN_MARKERS)
+    cycles = (_OWN_COLORS, _DASHES[::-1], _OWN_MARKERS)
     color, dashes, marker = (cycle[index % len(cycle)] for cycle in cycles)
     return Look(str(color), dashes, str(marker))
 

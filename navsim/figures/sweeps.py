@@ -78,7 +78,7 @@ def sweep_lines(
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.set(xlabel=_label(results, setting), ylabel=plain(means.label(rows), 44))
         against = without_unit(setting_label(results, setting))
-        title = means.title(f"{heading(results, means.measure)}, by {against}")
+        title = means.title(f"{heading(results, means.measure)} by {against}")
         return describe(
             ax, title, means.remarks(rows, "bands" if numeric else "intervals"), entries
         )

@@ -30,7 +30,7 @@ origin = {origin}  # a node's id, or a point: {{ x = 1.5, y = 2.5 }}
 destination = {destination}
 horizon = "arrival"  # the trip ends on arrival; or a number of steps
 
-# How the driver would like to go. Kinds: shortest, route, logit, table, trips, optimal.
+# How the driver would like to go. Also: route, logit, recursive_logit, table, trips, optimal.
 [target]
 kind = "shortest"
 noise = 0.1  # the share of probability spread over all legal moves
@@ -60,6 +60,10 @@ visits = [{avoided}]  # report the chance of passing there
 # Every combination of these values is run.
 # [sweep]
 # "target.noise" = [0.05, 0.1, 0.2]
+
+# Your own words for the figures and printed tables.
+# [output.labels]
+# select = "our method"
 """
 _BY_LENGTH = """
 [[services]]

@@ -3,6 +3,7 @@
 import base64
 import json
 from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from navsim.results.printing import Printed, printed_comparison
 from navsim.results.results import Results
 
 MOST_BYTES = 9_000_000  # so that it can be mailed
+_SHARE_FOR_PICTURES = 0.4
 _MOST_ROWS, _MOST_MESSAGES, _MOST_LETTERS = 300, 100, 2000
 _MOST_LETTERS_OF_SETTINGS = 50_000
 
@@ -50,7 +52,7 @@ def page(results: Results, pictures: Sequence[Picture], folder: Path) -> str:
         "behavior": Fit(results.tables, run).toml if is_fit(run) else "",
         "warnings": _messages([*_errors(results), *results.warnings]),
         "notes": _messages(results.notes),
-        "pictures": pictures,
+        "pictures": _within_room(pictures),
         "guide": table_guide(results),
         "files": other_files(results, folder),
         "settings": _cut(settings, _MOST_LETTERS_OF_SETTINGS),
@@ -58,6 +60,13 @@ def page(results: Results, pictures: Sequence[Picture], folder: Path) -> str:
     }
     room = MOST_BYTES - len(template.render(parts, atlas={}).encode())
     return template.render(parts, atlas=atlas(results, room))
+
+
+def _within_room(pictures: Sequence[Picture]) -> list[Picture]:
+    """Those that do not fit keep their captions."""
+    sizes = accumulate(len(picture.png) * 4 / 3 for picture in pictures)
+    fits = (size <= _SHARE_FOR_PICTURES * MOST_BYTES for size in sizes)
+    return [p if fit else p._replace(png=b"") for p, fit in zip(pictures, fits, strict=True)]
 
 
 def _main_tables(results: Results) -> list[Printed]:

@@ -123,15 +123,16 @@ class Streets {
     pen.setLineDash([]);
     const inView = this.placed.filter((node) => this.isInView(node));
     if (inView.length < 1500) for (const node of inView) this.shape(node, 2, "#777777", null);
-    for (const { node, share } of scene.nodes) {
-      this.shape(node, 2.5 + 10 * Math.sqrt(Math.min(share, 1)), this.colour(share), INK);
-    }
+    const discs = new Map(scene.nodes.map(({ node, share }) => [node, 2.5 + 10 * Math.sqrt(Math.min(share, 1))]));
     for (const [role, nodes] of Object.entries(scene.marks)) {
-      // Beside the node, so as not to hide its amount.
-      for (const node of nodes) this.shape(node, 7.5, MARKS[role].fill, INK, MARKS[role], scene.nodes.length ? -12 : 0);
+      // Wide enough to show round a disc.
+      const { fill, corners } = MARKS[role];
+      const radius = (node) => Math.max(7.5, ((discs.get(node) ?? 0) + 2.5) / Math.cos(Math.PI / corners));
+      for (const node of nodes) this.shape(node, radius(node), fill, INK, MARKS[role]);
     }
+    for (const { node, share } of scene.nodes) this.shape(node, discs.get(node), this.colour(share), INK);
     for (const line of scene.incidents) this.cross(line);
-    if (scene.picked) this.shape(scene.picked, 14, null, "#004c99");
+    if (scene.picked) this.shape(scene.picked, 16, null, "#004c99");
     const next = scene.picked?.links.filter((link) => link.from === scene.picked).map((link) => link.to) ?? [];
     this.name([...next, ...(inView.length <= MOST_NAMED ? inView : [])]);
     this.scaleBar();
@@ -164,14 +165,14 @@ class Streets {
     pen.stroke();
   }
 
-  shape(node, radius, fill, edge, { corners, turn } = MARKS.origin, shift = 0) {
+  shape(node, radius, fill, edge, { corners, turn } = MARKS.origin) {
     if (!node?.placed) return;
     const { pen } = this;
     const [x, y] = this.toScreen(node.x, node.y);
     pen.beginPath();
     for (let corner = 0; corner < corners; corner++) {
       const angle = 2 * Math.PI * (turn + corner / corners);
-      pen.lineTo(x + shift + radius * Math.cos(angle), y + shift + radius * Math.sin(angle));
+      pen.lineTo(x + radius * Math.cos(angle), y + radius * Math.sin(angle));
     }
     pen.closePath();
     [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [fill, edge, fill ? 1 : 2.5];

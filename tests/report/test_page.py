@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import navsim
+from navsim.figures.gallery import Picture
 from navsim.report import contents
 from navsim.report.junctions import trip_cards
 from navsim.report.page import page
@@ -78,6 +79,15 @@ def test_a_table_of_the_users_own_does_not_stop_the_page():
     results = navsim.run(trip(study={"cars": 0}), graph=diamond())
     results.tables["mine"] = results.summary
     assert "mine.csv" in page(results, [], Path("nowhere"))
+
+
+def test_many_large_figures_leave_the_page_small_enough_to_mail():
+    results = navsim.run(trip(study={"cars": 0}), graph=diamond())
+    pictures = [Picture(n, "name", f"Caption {n}.", bytes(1_000_000)) for n in range(12)]
+    text = page(results, pictures, Path("nowhere"))
+    assert len(text.encode()) < 10_000_000
+    assert "Caption 11." in text
+    assert text.count("<img") + text.count("only in the result folder") == 12
 
 
 def test_failures_are_told_with_their_errors():
