@@ -74,6 +74,7 @@ def load_problem(
     if study.experiment.fleet:
         raise InputError("A fleet poses many problems, not one. Give an experiment with a [trip].")
     context, problem = set_up(study, study.point(point))
+    study.featured = [point]
     problem.presenter = _Presenter(study, study.point(point), context)
     return problem
 

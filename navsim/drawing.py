@@ -1,6 +1,7 @@
 """Draw a result folder's figures and report, in this process or shared out among several."""
 
 import importlib
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,7 +43,16 @@ def _finish(results: Results, folder: Path, shares: list[_Share]) -> None:
     from navsim.figures import glyphs
     from navsim.report.page import write_report
 
-    write_report(results, folder, sorted(p for share in shares for p in share.pictures))
+    pictures = sorted(picture for share in shares for picture in share.pictures)
+    faults = [picture.fault for picture in pictures if picture.fault]
+    try:
+        write_report(results, folder, pictures)
+    except OSError:
+        raise
+    except Exception as error:  # the tables matter more
+        faults.append(f"The report could not be drawn, by a fault in navsim: {error!r}")
+    for fault in faults:
+        warnings.warn(f"{fault}. The rest is saved.", RuntimeWarning, stacklevel=2)
     glyphs.warn_of(text for share in shares for text in share.unshown)
 
 

@@ -46,6 +46,8 @@ class Only(Choosing):
 class Myopic(Choosing):
     """Follows the service whose next move costs least."""
 
+    ranks_by = "cost of the next move"
+
     def rankings(self) -> Iterator[tuple[int, Floats, Floats]]:
         nothing = np.zeros(self.problem.moves.state_count)
         return ((k, self.problem.stage(k).costs, nothing) for k in range(self.problem.steps))

@@ -20,6 +20,7 @@ _TIE = 1e-12
 class Ranking(NamedTuple):
     """By decision and service. A policy that does not rank services has NaN, and no ties."""
 
+    by: str  # the criterion in words, or blank
     criterion: Floats  # what was minimised
     tied: Bools  # not chosen, but as good as the one that was
 
@@ -58,7 +59,8 @@ def rank(policy: Policy, steps: Ints, states: Ints) -> Ranking:
             with np.errstate(invalid="ignore"):
                 tied[now] = np.abs(criterion[now] - least) < _TIE * (1 + np.abs(least))
             tied[now, chosen] = False
-    return Ranking(criterion, tied)
+    by = policy.plan.ranks_by
+    return Ranking(f"believed {by}" if by and policy.believed else by, criterion, tied)
 
 
 def explain(policy: Policy, steps: Ints, states: Ints) -> Explanation:

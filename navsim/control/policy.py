@@ -49,6 +49,7 @@ class Policy(ABC):
     """
 
     follows_services = False
+    ranks_by = ""  # in words, if it has `rankings`
     believed: "Policy | None" = None
 
     def __init__(self, problem: Problem) -> None:

@@ -62,6 +62,8 @@ class Choosing(Policy):
 class Selection(Choosing):
     """The choices of least cost, and their values."""
 
+    ranks_by = "score"
+
     def __init__(self, problem: Problem, safety: Safety) -> None:
         super().__init__(problem, empty_choices(problem))
         self.safety = safety

@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from navsim.errors import InputError
 from navsim.figures.animation import animate
 from navsim.figures.captions import caption
 from navsim.figures.days import gap_by_day
@@ -42,6 +42,7 @@ class Picture(NamedTuple):
     name: str
     caption: str
     png: bytes
+    fault: str = ""  # why it could not be drawn
 
 
 def draw_all(
@@ -59,22 +60,30 @@ def draw_all(
         return []
     pictures, study = [], Path(results.run["name"]).stem
 
-    def save(order: int, name: str, draw: Callable[[Figure], Any]) -> None:
+    def save(name: str, draw: Callable[[Figure], Any]) -> tuple[str, bytes]:
         paths = [folder / f"{name}.{ending}" for ending in sorted(formats)]
         with styled():
             sheet = new_sheet(width)
             draw(sheet)
             png = write(sheet, paths, width, preview=True)
         write_caption(sheet, paths[0], width, study)
-        pictures.append(Picture(order, name, caption(sheet), png))
+        return caption(sheet), png
 
     plan = _paper(results, narrow) if results.run["paper"] else _study(results)
-    jobs: list[Callable[[], object]] = [partial(save, n, *entry) for n, entry in enumerate(plan)]
+    jobs: list[tuple[str, Callable[[], Any]]] = [(n, partial(save, n, draw)) for n, draw in plan]
     if is_fleet(results):
-        jobs.append(partial(animate, results, folder / "cars.gif"))
-    for job in jobs[share]:
-        with suppress(NothingToDrawError, MissingTableError):
-            job()
+        jobs.append(("cars", partial(animate, results, folder / "cars.gif")))
+    for order, (name, job) in list(enumerate(jobs))[share]:
+        try:
+            if isinstance(made := job(), tuple):
+                pictures.append(Picture(order, name, *made))
+        except (NothingToDrawError, MissingTableError):
+            pass
+        except (InputError, OSError):
+            raise
+        except Exception as error:  # a fault in one figure must not cost a study its tables
+            fault = f"The figure {name} could not be drawn, by a fault in navsim: {error!r}"
+            pictures.append(Picture(order, name, "", b"", fault))
     return pictures
 
 

@@ -118,7 +118,8 @@ def congestion_map(
         remark, entries = _draw_links(ax, streets, now, "queue", "mean queue (cars)", driven)
         # A queue outlasts its cause, so earlier incidents are marked too.
         entries += mark_incidents(ax, streets, selection, start + interval)
-        title = f"Queues from {start:g} to {start + interval:g} s: {selection.label(policy)}"
+        end = min(start + interval, selection.stop(policy))
+        title = f"Queues from {start:g} to {end:g} s: {selection.label(policy)}"
         remarks = ["A car queues once it has been on a link for its free-flow time", worst]
         remarks += [_ONE_RUN, _SIDES, remark]
         return describe(ax, [title, selection.where], remarks, entries, shape=streets.shape)
@@ -147,6 +148,7 @@ def flow_map(
         driven = [streets.at(rows[side].unique()) for side in ("from", "to")]
         remark, entries = _draw_links(ax, streets, cars, "cars", "cars that left the link", driven)
         entries += mark_incidents(ax, streets, selection, end)
+        end = min(end, selection.stop(policy))
         title = [f"Flows from {start:g} to {end:g} s: {selection.label(policy)}", selection.where]
         return describe(ax, title, [_ONE_RUN, _SIDES, remark], entries, shape=streets.shape)
 
@@ -191,10 +193,12 @@ def mark_incidents(ax: Axes, streets: Streets, selection: PointView, before: flo
 def _draw_links(
     ax: Axes, streets: Streets, rows: Any, column: str, label: str, focus: list[Any]
 ) -> tuple[str, list[Entry]]:
-    most = float(rows[column].max()) if rows[column].any() else 1.0
+    finite = np.isfinite(rows[column])
+    most = float(rows[column][finite].max()) if rows[column][finite].any() else 1.0
+    endless, rows = [streets.link(link) for link in rows["link"][~finite]], rows[finite]
     rows = rows[rows[column] >= _NEGLIGIBLE * most].sort_values(column, kind="stable")
     amounts, lines = rows[column].to_numpy(float), [streets.link(link) for link in rows["link"]]
-    remark = streets.draw(ax, [*lines, *focus])
+    remark = streets.draw(ax, [*lines, *endless, *focus])
     side = 0.012 if streets.numbered else 0.004
     scale = ScalarMappable(Normalize(0, most), AMOUNT)
     collection = LineCollection(
@@ -211,4 +215,10 @@ def _draw_links(
     colour_bar(ax, scale, label)
     least = _NEGLIGIBLE * most
     rest = "no cars" if column == "cars" and least <= 1 else f"under {least:.2g}"
-    return remark, [(Line2D([], [], color=STREET), rest)]
+    entries = [(Line2D([], [], color=STREET), rest)]
+    if endless:
+        look: dict[str, Any] = {"color": INCIDENT, "linewidth": 3, "linestyle": (0, (1, 0.6))}
+        beside = [streets.beside(line, side, side) for line in endless]
+        ax.add_collection(LineCollection(beside, zorder=4, gid="infinite", **look), autolim=False)
+        entries.append((Line2D([], [], **look), "infinite: a loop that is never left"))
+    return remark, entries

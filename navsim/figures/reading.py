@@ -1,5 +1,6 @@
 """Finding a figure's rows in the results, and the words that say which they are."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
@@ -9,6 +10,7 @@ from navsim.figures.style import ONLY, Look, policy_look
 from navsim.results.failures import failures_of
 from navsim.results.labels import (
     measure_label,
+    own_labels,
     policy_label,
     setting_label,
     value_label,
@@ -124,6 +126,16 @@ class PointView:
         # From its column, since a row of mixed types may turn a whole number into a float.
         return list(self.summary[role].iloc[:1]) if role in self.summary else []
 
+    def arrives(self, route: Any) -> bool:
+        """Whether these rows of `likely_route` reach the destination, if there is one."""
+        goals = [node for node in self.ends("destination") if node == node and node != ""]
+        return all(goal in set(route["to"]) for goal in goals)
+
+    def stop(self, policy: str) -> float:
+        """When a fleet's clock cut its run short, and so the last interval too."""
+        run = self.rows("summary", policy).iloc[0]
+        return float(run["clock"]) if run["unfinished"] else math.inf
+
     def policy(self, wanted: str | None) -> str:
         return choose_policy(wanted, self.summary["policy"])
 
@@ -163,8 +175,8 @@ def held(results: Results, settings: Mapping[str, Any]) -> str:
 def _setting_at(results: Results, key: str, value: Any) -> str:
     label, text = setting_label(results, key), shown(results, value)
     name = without_unit(label)
-    if name == label or isinstance(value, str):
-        return f"{name}: {text}"
+    if name == label or isinstance(value, str) or key in own_labels(results):
+        return f"{label if key in own_labels(results) else name}: {text}"
     return f"{name}: {text}\N{NBSP}{label[len(name) + 2 : -1]}"
 
 

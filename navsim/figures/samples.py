@@ -35,8 +35,12 @@ def cost_distribution(
     if mixed := policies == ["mixed"]:
         table = table.assign(policy=table["follows"])
         policies = sorted(table["policy"].unique())
+    # A driver with several episodes has no quantiles.
+    absent = [policy for policy in policies if not (table["policy"] == policy).any()]
+    if not (policies := [policy for policy in policies if policy not in absent]):
+        raise NothingToDrawError(f"The costs of {absent[0]} were not kept. Set study.log = true.")
     with drawing(ax) as ax:
-        entries, count, shown = [], 0, [np.empty(0)]
+        entries, counts, shown = [], [], [np.empty(0)]
         for index, policy in enumerate(policies):
             rows, look, note = table[table["policy"] == policy], look_of(results, policy), ""
             line = look.line(mfc="none", mew=0.9, zorder=3 - index / 100, gid=policy)
@@ -62,20 +66,20 @@ def cost_distribution(
                 if len(values) < count:
                     note = f" ({count - len(values):,} {'not arrived' if fleet else 'infinite'})"
             shown.append(values)
+            counts.append(count)
             note = f", {count:,} cars{note}" if mixed else note
             entries.append((look.handle(mfc="none", mew=0.9), selection.label(policy) + note))
         ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
         ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
-        whose = f"{selection.facts['cars']:,} sampled cars for each policy"
-        if fleet:
-            whose = (
-                "one run's cars, by what they follow" if mixed else f"all {count:,} cars of a run"
-            )
+        size = f"{min(counts):,}" + f" to {max(counts):,}" * (max(counts) > min(counts))
+        whose = f"all {size} cars of a run" if fleet else f"{size} sampled trips for each policy"
+        whose = "one run's cars, by what they follow" if mixed else whose
         remarks = [
             f"The curves are of {whose}",
             "Quantiles are joined by straight lines" * (cars is None),
+            *(f"There is no curve for {selection.label(policy)}" for policy in absent),
+            shorten_tails(ax, np.concatenate(shown)),
         ]
-        remarks.append(shorten_tails(ax, np.concatenate(shown)))
         title = [f"Spread of {'travel times' if fleet else 'the realised cost'}", selection.where]
         return describe(ax, title, remarks, entries)
 

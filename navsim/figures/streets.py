@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Transform, offset_copy
 from numpy.typing import ArrayLike, NDArray
 
-from navsim.figures.lanes import alongside, to_the_right
+from navsim.figures.offsets import alongside, to_the_right
 from navsim.figures.reading import NothingToDrawError, PointView
 from navsim.figures.sheet import figure_of
 from navsim.figures.style import FAINT, INK, PENALTY, REWARD, SMALL_FONT, STREET, plain

@@ -54,7 +54,7 @@ def shorten_tails(ax: Axes, values: NDArray[np.float64]) -> str:
         if end != place:
             ax.axvspan(edge, end, color="#ececec", linewidth=0, zorder=0, gid="tail")
             ticks.append(end)
-            labels.append(brief(end, decimals_for(max(width, abs(end) / 10), 2)))
+            labels.append(brief(end, decimals_for(end - edge, 2)))
             beyond.append(f"{side} {brief(edge, decimals_for(width, 3))}")
     ax.set_xticks(ticks, labels)
     ax.set_xlim(first - 0.02 * width * (first < low), last + 0.02 * width * (last > high))

@@ -23,6 +23,7 @@ from navsim.control.horizon import ARRIVAL
 from navsim.control.registry import ONLY, POLICIES
 from navsim.errors import suggest
 from navsim.plans.demand import DemandSettings
+from navsim.plans.sweep import WHOLE_TRIP
 from navsim.roads.places import NodeId, Place
 from navsim.roads.readers import MapOptions
 from navsim.settings import Count, NonNegative, Positive, Settings, Share, Time, WithParameters
@@ -244,7 +245,9 @@ class Experiment(Settings):
     processes: dict[str, OwnProcess] = Field(default_factory=dict)
     study: StudySettings = StudySettings()
     sweep: Annotated[
-        dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_flatten)
+        dict[str, Annotated[list[Any], Field(min_length=1)]],
+        BeforeValidator(_flatten),
+        AfterValidator(lambda keys: {WHOLE_TRIP if k == "trip" else k: v for k, v in keys.items()}),
     ] = Field(default_factory=dict)
     output: OutputSettings = OutputSettings()
 

@@ -9,6 +9,8 @@ from navsim.errors import InputError, suggest
 
 # A study's points that the report's map shows.
 MOST_FEATURED = 12
+# The swept key "trip" goes by this name, since the tables' column `trip` numbers the trips.
+WHOLE_TRIP = "[trip]"
 # Under these tables the rest of a key is one name, even if it holds a dot.
 _NAMED_BY_USERS = ("nodes", "once", "origins", "shares")
 _FIXED = ("sweep", "output", "study.replications")
@@ -28,7 +30,7 @@ def with_values(plain: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]
     """The experiment of one combination."""
     data: dict[str, Any] = copy.deepcopy(plain | {"sweep": {}})
     for key, value in values.items():
-        _assign(data, key, value, key)
+        _assign(data, "trip" if key == WHOLE_TRIP else key, value, key)
     return data
 
 

@@ -21,7 +21,7 @@ _TABLES = {
     "scores": "At each junction, each adviser's score and its parts, and which was followed.",
     "advice": "At the same junctions, each adviser's probability of each move.",
     "likely_route": "The most likely route, move by move, and the chance of driving it so far.",
-    "likely_ties": "The services that score as well as the one followed, along that route.",
+    "likely_ties": "The services that tie with the one followed, along that route.",
     "likely_pmfs": "The pmf that each move of that route is drawn from.",
     "routes": "The commonest routes of the sampled cars, with their exact shares.",
     "link_use": "How often a car is expected to drive each link.",

@@ -87,8 +87,8 @@ function choosePolicy() {
 }
 
 function span() {
-  const [slot, { interval }] = [Number(byId("time").value), clockOf(view)];
-  return [slot * interval, (slot + 1) * interval];
+  const [slot, { interval, stop }] = [Number(byId("time").value), clockOf(view)];
+  return [slot * interval, Math.max(slot * interval, Math.min((slot + 1) * interval, stop ?? Infinity))];
 }
 
 const spanInWords = () => `${span().map(shown).join(" to ")} s`;

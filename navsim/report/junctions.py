@@ -54,10 +54,7 @@ def trip_cards(results: Results, policy: str, scores: Any, advice: Any) -> Cards
         advice["to"].tolist(),
         advice["link"].tolist(),
     )
-    experiment, cards = results.run["experiment"], defaultdict(list)
-    believing = "belief" in experiment or any(
-        key.startswith("belief") for key in experiment["sweep"]
-    )
+    cards = defaultdict(list)
     for row in sorted(range(len(places)), key=lambda row: -places[row]["visits"]):
         place, decision = places[row], _Decision(names, len(services), *(n[row] for n in numbers))
         out = moves[place["state"]]
@@ -67,7 +64,7 @@ def trip_cards(results: Results, policy: str, scores: Any, advice: Any) -> Cards
         cards[place["node"]].append(
             {
                 "title": _title(place),
-                "reason": _reason(policy, decision, believing),
+                "reason": _reason(policy, decision, place["ranked_by"]),
                 "followed": np.flatnonzero(decision.share > 0).tolist(),
                 "tables": [_advice(names[:shown], ways, pmfs[out]), _scores(decision, shown)],
             }
@@ -77,8 +74,8 @@ def trip_cards(results: Results, policy: str, scores: Any, advice: Any) -> Cards
 
 def _title(place: dict[str, Any]) -> str:
     parts = [f"from {place['came_from']}"] if place["came_from"] else []
-    if isinstance(paid := place.get("collected"), str):
-        parts.append(f"having collected {paid or 'nothing'}")
+    if isinstance(paid := place.get("collected"), str) and paid:
+        parts.append(f"having collected {paid}")
     visits = _brief(place["visits"])
     if math.isnan(step := place.get("step", math.nan)):
         return ", ".join([*parts, f"{visits} passes per trip"])
@@ -119,11 +116,11 @@ def _table(corner: str, headers: list[str], names: list[str], numbers: Any) -> d
     return {"head": [corner, *headers], "rows": [[name, *map(_fixed, row)] for name, row in rows]}
 
 
-def _reason(policy: str, decision: _Decision, believing: bool) -> str:
+def _reason(policy: str, decision: _Decision, ranked_by: str) -> str:
     names, count = decision.names, decision.services
     shares, scores = decision.share[:count], decision.score[:count]
-    if not np.isnan(decision.criterion[0]):
-        return _why_it_won(policy, decision, believing)
+    if ranked_by:
+        return _why_it_won(decision, ranked_by)
     if not shares.any():
         return "This policy follows no service."
     if shares.max() < 1:
@@ -138,12 +135,12 @@ def _reason(policy: str, decision: _Decision, believing: bool) -> str:
     return reason
 
 
-def _why_it_won(policy: str, decision: _Decision, believing: bool) -> str:
+def _why_it_won(decision: _Decision, by: str) -> str:
     """For a policy that takes the service with the least of some criterion."""
     names, ranked = decision.names, decision.criterion[: decision.services]
     chosen = int(decision.share[: decision.services].argmax())
     winner, tied = names[chosen], np.flatnonzero(decision.tied)
-    by = "believed " * believing + ("cost of this move alone" if policy == "myopic" else "score")
+    believing = by.startswith("believed")
     if np.isinf(ranked).all():
         return f"No service that may be used has a finite {by}. A car would follow {winner}."
     if len(ranked) == 1:
@@ -157,7 +154,7 @@ def _why_it_won(policy: str, decision: _Decision, believing: bool) -> str:
     else:
         lead = f"its {by} is {_brief(ranked[rival] - ranked[chosen])} nats below"
         reason = f"The winner is {winner}: {lead} that of {names[rival]}"
-        reason += "." if believing else f", mostly as {_cause(policy, decision, chosen, rival)}."
+        reason += "." if believing else f", mostly as {_cause(by, decision, chosen, rival)}."
     barred = np.flatnonzero(np.isinf(ranked) & np.isfinite(decision.score[: len(ranked)]))
     if len(barred) and not believing:
         unsafe = some([names[i] for i in barred])
@@ -165,8 +162,8 @@ def _why_it_won(policy: str, decision: _Decision, believing: bool) -> str:
     return reason
 
 
-def _cause(policy: str, decision: _Decision, chosen: int, rival: int) -> str:
-    parts = [decision.kl, -decision.reward, *[decision.ahead] * (policy != "myopic")]
+def _cause(by: str, decision: _Decision, chosen: int, rival: int) -> str:
+    parts = [decision.kl, -decision.reward, *[decision.ahead] * (by == "score")]
     return _CAUSES[int(np.argmax([part[rival] - part[chosen] for part in parts]))]
 
 

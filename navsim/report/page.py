@@ -43,6 +43,7 @@ def page(results: Results, pictures: Sequence[Picture], folder: Path) -> str:
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template, run = templates.get_template("page.html"), results.run
     settings = json.dumps(run["experiment"], indent=1, ensure_ascii=False)
+    faults = [picture.fault for picture in pictures if picture.fault]
     parts = {
         "run": run,
         "question": question(results),
@@ -50,9 +51,9 @@ def page(results: Results, pictures: Sequence[Picture], folder: Path) -> str:
         "policies": policy_guide(results),
         "tables": _main_tables(results),
         "behavior": Fit(results.tables, run).toml if is_fit(run) else "",
-        "warnings": _messages([*_errors(results), *results.warnings]),
+        "warnings": _messages([*faults, *_errors(results), *results.warnings]),
         "notes": _messages(results.notes),
-        "pictures": _within_room(pictures),
+        "pictures": _within_room([picture for picture in pictures if not picture.fault]),
         "guide": table_guide(results),
         "files": other_files(results, folder),
         "settings": _cut(settings, _MOST_LETTERS_OF_SETTINGS),

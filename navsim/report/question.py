@@ -1,6 +1,7 @@
 """What a run was asked, in words."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from navsim.control.types import ONLY
 from navsim.errors import some
 from navsim.figures.reading import is_fleet, sentence
+from navsim.plans.experiment import MapSettings
 from navsim.plans.sweep import column
 from navsim.results import labels
 from navsim.results.fit import is_fit
@@ -24,7 +26,7 @@ _KINDS = {
     "function": "a function of the map",
 }
 _POLICIES = {
-    "select": "At each junction, follows the service with the least cost to the end of the trip.",
+    "select": "At each junction, follows the service with the least cost over the way ahead.",
     "blend": "At each junction, follows the mixture of services with the least cost.",
     "myopic": "Follows the service whose next move costs least, and looks no further.",
     "random": "Draws a service at random at each junction.",
@@ -32,6 +34,10 @@ _POLICIES = {
     "target": "Drives by habit, and takes no advice.",
     "mixed": "Each car follows the policy of its group.",
 }
+_OFF_BY_DEFAULT = (
+    *("noise", "per_second", "per_metre", "reward", "start"),
+    *("arriving_only", "both_ways", "closed", "jumps", "storage"),
+)
 _MOST_LETTERS, _MOST_LISTED = 240, 12
 
 Fact = tuple[str, list[str]]
@@ -54,30 +60,35 @@ def facts(results: Results) -> list[Fact]:
     """The parts of the experiment, each with a few lines."""
     experiment = results.run["experiment"]
     size = f"{len(results.map_nodes):,} nodes and {len(results.map_links):,} one-way links"
-    source = Path(experiment["map"].get("file", "")).name or "a grid" * (
-        "grid" in experiment["map"]
-    )
-    found: list[Fact] = [("Map", [f"{source}: {size}" if source else size])]
+    given, usual = dict(experiment["map"]), MapSettings().model_dump()
+    source = Path(given.pop("file", "")).name
+    changed = _settings({k: v for k, v in given.items() if v != usual.get(k) and v != []})
+    found: list[Fact] = [("Map", [f"{source}: {size}" if source else size, changed])]
     if is_fit(results.run):
         fit = experiment["fit"]
         found.append(("Trips", [fit.get("trips") or f"{fit['traces']}, matched to the map"]))
-        return [*found, ("Model and first guess", [_behavior(fit["model"])])]
+        model = [_behavior(fit["model"]), _settings({"fixed": fit["fixed"]})]
+        return _filled([*found, ("Model and first guess", model)])
     found.append(("Fleet", _fleet(results)) if is_fleet(results) else ("Trip", _trip(results)))
     found.append(("Target (the habit)", [_behavior(experiment["target"])]))
     services = [
         f"{labels.service_label(results, str(service['name']))}: {_behavior(service)}"
         for service in experiment["services"]
     ]
-    found.append(("Services", _listed(services)))
+    offered = experiment["study"].get("services")
+    only = f"the first {offered}" if isinstance(offered, int) else some(offered or [], _MOST_LISTED)
+    found.append(("Services", [*_listed(services), only and f"Offered: only {only}"]))
     found.append(("Reward", [_settings(experiment["reward"]) or "none"]))
     found.append(("Incidents", _listed([_settings(each) for each in experiment["incidents"]])))
     for key in ("safety", "belief", "processes"):
-        found.append(
-            (key.capitalize(), [_settings(experiment[key])] if experiment.get(key) else [])
-        )
+        found.append((key.capitalize(), [_settings(experiment.get(key, {}))]))
     found.append(("Swept, in place of the above", list(_sweep(results))))
     found.append(("Runs", [_runs(results)]))
-    return [(name, lines) for name, lines in found if lines]
+    return _filled(found)
+
+
+def _filled(found: list[Fact]) -> list[Fact]:
+    return [(name, list(filter(None, lines))) for name, lines in found if any(lines)]
 
 
 def policy_guide(results: Results) -> list[tuple[str, str, str]]:
@@ -86,8 +97,10 @@ def policy_guide(results: Results) -> list[tuple[str, str, str]]:
         return []
     own, guide = results.run["experiment"].get("policies", {}), []
     for name in results.summary["policy"].unique():
-        does = _POLICIES.get(name, "Always follows this one service.")
-        if name in own and not name.startswith(ONLY):
+        does = _POLICIES.get(name, "A policy that was made in Python.")
+        if name.startswith(ONLY):
+            does = "Always follows this one service."
+        elif name in own:
             does = f"The experiment's own code: {_settings(own[name])}."
         guide.append((labels.policy_label(results, name), name, does))
     return guide
@@ -104,21 +117,26 @@ def _trip(results: Results) -> list[str]:
         ends += f" to {_value(trip['destination'])}" if "destination" in trip else ""
     horizon = {"arrival": "until arrival", "auto": "over enough steps to arrive"}
     steps = f"over {trip['horizon']} steps"
-    return [f"{ends}, {horizon.get(trip['horizon'], steps)}"]
+    more = {key: trip[key] for key in ("min_time", "absorb", "jumps", "most_moves") if key in trip}
+    return [f"{ends}, {horizon.get(trip['horizon'], steps)}", _settings(more)]
 
 
 def _fleet(results: Results) -> list[str]:
     fleet, cars = results.run["experiment"]["fleet"], results.summary["cars"]
     count = f"{cars.min():,}" + f" to {cars.max():,}" * int(cars.max() > cars.min())
     lines = [f"{count} cars, from {fleet['demand']}"]
-    swept = "fleet.connected" in results.run["experiment"]["sweep"]
-    if swept or "connected" in fleet:
-        share = "" if swept else f" (a share of {fleet['connected']:g})"
-        others = "their groups' policies" if "shares" in fleet else "the target"
+    sweep = results.run["experiment"]["sweep"]
+    if "fleet.connected" in sweep or "connected" in fleet:
+        share = "" if "fleet.connected" in sweep else f" (a share of {fleet['connected']:g})"
+        grouped = "shares" in fleet or any(re.match(r"fleet(\.shares|$)", key) for key in sweep)
+        others = "their groups' policies" if grouped else "the target"
         lines.append(f"Connected cars{share} follow the policy under study, and others {others}.")
-    shown = {key: fleet.get(key) for key in ("shares", "storage", "days", "until")}
-    shown |= {key: fleet[key] for key in ("scale", "capacity_scale") if fleet.get(key, 1) != 1}
-    return [*lines, *filter(None, [_settings(shown)])]
+    usual = {"horizon": "auto", "scale": 1, "capacity_scale": 1}
+    keys = ("shares", "storage", "days", "until", *usual)
+    return [
+        *lines,
+        _settings({k: fleet[k] for k in keys if fleet.get(k) not in (None, usual.get(k))}),
+    ]
 
 
 def _sweep(results: Results) -> Iterator[str]:
@@ -134,7 +152,7 @@ def _runs(results: Results) -> str:
         parts.append(f"{replications:,} replications")
     if not is_fleet(results):
         parts.append(f"{results.summary['cars'].max():,} sampled cars for each policy")
-    if varied := _settings(experiment["study"]["perturb"]):
+    if varied := _settings({k: v for k, v in experiment["study"]["perturb"].items() if v}):
         parts.append(f"random variation of {varied}")
     return sentence(", ".join(parts))
 
@@ -145,10 +163,8 @@ def _behavior(behavior: Mapping[str, Any]) -> str:
 
 
 def _settings(table: Mapping[str, Any]) -> str:
-    """Those that are set to something. A node's id may be 0."""
-    kept = {
-        k: v for k, v in table.items() if v or (k in ("from", "to", "node", "epsilon") and v == 0)
-    }
+    """Those that are set to something."""
+    kept = {k: v for k, v in table.items() if v or (v in (0, False) and k not in _OFF_BY_DEFAULT)}
     return _cut(
         "; ".join(f"{key.replace('_', ' ')} {_value(value)}" for key, value in kept.items())
     )

@@ -101,7 +101,9 @@ def _of_a_trip(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeCa
     if route is not None:
         ends = (shapes.numbers(route[end]) for end in ("from", "to"))
         view["route"] = list(zip(route["link"].tolist(), *ends, strict=True))
-        view["route_label"] = "most likely route"
+        view["route_label"] = "most likely route" + ", which does not arrive" * (
+            not at.arrives(route)
+        )
         if "probability" in route:
             view["route_label"] += f" (probability {chance(route['probability'].iloc[-1])})"
     if scores is None:
@@ -136,15 +138,15 @@ def _of_a_fleet(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeC
         spans = incidents[["link", "start", "end"]].itertuples(index=False)
         view["incidents"] = [(n, a, b if np.isfinite(b) else "Infinity") for n, a, b in spans]
     if rows is None:
-        moved = at.rows("cars", policy)["moves"].any()
-        view["remarks"].append(
-            _why_not(at.results, "queues and flows") if moved else "No car moved."
-        )
+        if not at.rows("cars", policy)["moves"].any():
+            return view | {"remarks": ["No car moved."]}, None
+        view["remarks"].append(_why_not(at.results, "queues and flows"))
     else:
         slots = (rows["time"] / interval).round().astype(int)
         queues = _layer("Queues", "cars", "links", rows["link"], rows["queue"], slots)
         queues["clock"] = {
             "interval": interval,
+            "stop": stop if np.isfinite(stop := at.stop(policy)) else None,
             "first": int(slots.min()),
             "last": int(slots.max()),
             "worst": int(rows["queue"].groupby(slots).sum().idxmax()),

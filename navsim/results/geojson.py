@@ -34,7 +34,7 @@ def geojson_files(results: Tables) -> dict[str, str]:
         layers = {"link_use": _by_link(tables["link_use"])}
     else:
         points, most = featured_points(results), results.run["experiment"]["study"]["routes"]
-        wanted = ("likely_route", "steps", "link_use", "link_intervals")
+        wanted = ("likely_route", "cars", "steps", "link_use", "link_intervals")
         rows = {n: tables[n][tables[n]["point"].isin(points)] for n in wanted if n in tables}
         layers = {"routes": _routes(shapes, rows, most)} | _loads(rows)
     texts = {name: _collection(features, shapes) for name, features in layers.items()}
@@ -46,8 +46,9 @@ def _in_degrees(results: Tables) -> Shapes | None:
     if not (facts["lonlat"] or "crs" in facts):
         return None
     shapes = Shapes(results)
-    if not facts["lonlat"]:
-        both = to_degrees(facts["crs"], np.vstack([shapes.xy, shapes.points]) - facts["offset"])
+    if "crs" in facts:
+        points = np.vstack([shapes.xy, shapes.points]) - facts["offset"]
+        both = to_degrees(facts["crs"], points, lonlat=facts["lonlat"])
         if both is None:
             return None
         shapes.xy, shapes.points = np.split(both, [len(shapes.xy)])
@@ -88,27 +89,29 @@ def _routes(shapes: Shapes, rows: dict[str, Any], most: int) -> _Features:
         chance = float(steps["probability"].iloc[-1]) if "probability" in steps else None
         yield route(keys, _moves(steps), kind="likeliest", probability=chance)
     for keys, steps in runs("steps"):
-        for moves, trips, share in _commonest(shapes, steps, most):
-            yield route(keys, moves, kind="driven", trips=trips, share=share)
+        cars = runs("cars").get_group(keys)
+        for moves, status, trips in _commonest(shapes, steps, cars, most):
+            counts = {"status": status, "trips": trips, "share": trips / len(cars)}
+            yield route(keys, moves, kind="driven", **counts)
 
 
-def _commonest(shapes: Shapes, steps: Any, most: int) -> Iterator[tuple[list[_Move], int, float]]:
-    """Routes, with the number and share of trips that took each. A trip's rows are in a run."""
+def _commonest(
+    shapes: Shapes, steps: Any, cars: Any, most: int
+) -> Iterator[tuple[list[_Move], str, int]]:
+    """Routes, with how they ended and how many trips took each. A trip's rows are in a run."""
     codes = steps["link"].to_numpy(np.int64, copy=True)
     off_road = codes < 0
     ends = [np.array(shapes.numbers(steps[end][off_road]), int) for end in ("from", "to")]
     codes[off_road] = -1 - ends[0] * len(shapes.names) - ends[1]
     firsts = np.flatnonzero(steps["step"].to_numpy() == 1)
+    keys = [key for key in ("car", "episode") if key in steps]
+    statuses = steps[keys].iloc[firsts].merge(cars[[*keys, "status"]], "left", keys)["status"]
     routes = [route.tobytes() for route in np.split(codes, firsts[1:])]
     start = dict(zip(routes, firsts.tolist(), strict=True))
     columns = {name: steps[name].to_numpy() for name in _LINK}
-    for route, trips in Counter(routes).most_common(most):
+    for (route, status), trips in Counter(zip(routes, statuses, strict=True)).most_common(most):
         trip = slice(start[route], start[route] + len(route) // codes.itemsize)
-        yield (
-            _moves({name: each[trip] for name, each in columns.items()}),
-            trips,
-            trips / len(routes),
-        )
+        yield _moves({name: each[trip] for name, each in columns.items()}), status, trips
 
 
 def _collection(features: _Features, shapes: Shapes) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from navsim.control.types import ONLY
 from navsim.errors import refuse, suggest
-from navsim.plans.sweep import column
+from navsim.plans.sweep import WHOLE_TRIP, column
 from navsim.results.names import BY_GROUP, OWN, REGRET_BY_GROUP, Tables
 
 _POLICIES = {
@@ -40,6 +40,7 @@ _MEASURES = {
 _VISIT = "visit:"
 # The first pattern that matches a whole key words it.
 _SETTINGS = {
+    re.escape(WHOLE_TRIP): "trip",
     r"fleet\.connected": "share of connected cars",
     r"fleet\.days": "days of learning",
     r"fleet\.learners": "share of drivers who learn",
@@ -60,11 +61,12 @@ _SETTINGS = {
     r"(?:trip|fleet)\.horizon": "horizon (steps)",
 }
 _UNITS = {
-    **dict.fromkeys(("interval", "delay", "start", "end", "until", "min_time"), "s"),
-    **dict.fromkeys(("spacing", "car_length"), "m"),
-    "lane_capacity": "cars/h",
-    "per_second": "nats/s",
-    "per_metre": "nats/m",
+    r"(?!policies|processes).*\.live\.(interval|delay)": "s",
+    r"(fleet|incidents\.[^.]+)\.(interval|start|end|until)|trip\.min_time": "s",
+    r"map\.spacing|fleet\.car_length": "m",
+    r"fleet\.lane_capacity": "cars/h",
+    r".*\breward\.per_second": "nats/s",
+    r".*\breward\.per_metre": "nats/m",
 }
 
 
@@ -95,7 +97,13 @@ def measure_label(results: Tables, measure: str) -> str:
     for start, what in ((REGRET_BY_GROUP, "time regret"), (BY_GROUP, "travel time")):
         if measure.startswith(start):
             usual = f"{what}: {policy_label(results, measure.removeprefix(start))} (s)"
-    return own_labels(results).get(measure, usual)
+    return own_measure_label(results, measure) or usual
+
+
+def own_measure_label(results: Tables, measure: str) -> str | None:
+    """The user's label, unless it is for a service or policy of the same name, such as "time"."""
+    taken = measure in _names(results.run["experiment"])
+    return None if taken else own_labels(results).get(measure)
 
 
 def setting_label(results: Tables, key: str) -> str:
@@ -108,7 +116,7 @@ def setting_label(results: Tables, key: str) -> str:
     if key.startswith("fleet.shares."):
         return f"share of cars: {policy_label(results, key.removeprefix('fleet.shares.'))}"
     owner, rest = _owner(results, key)
-    unit = _UNITS.get(key.rpartition(".")[2])
+    unit = next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, key)), "")
     words = re.sub(r"[._]", " ", rest)
     return (f"{words} of {owner}" if owner and words else words or owner) + f" ({unit})" * bool(
         unit

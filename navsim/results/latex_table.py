@@ -1,11 +1,13 @@
 """A printed table as LaTeX that fits the page.
 
 Text is broken into lines and set smaller. If that is not enough, the columns of numbers are dealt
-out to several tables, one under another, each of which repeats the columns of text.
+out to several tables, one under another, each of which repeats the columns of text. A long one
+is cut into pages here, since longtable refuses a document of two columns.
 """
 
 import re
 import textwrap
+from collections.abc import Iterator
 
 from navsim.results.latex import escape, needs
 from navsim.results.printing import Printed
@@ -15,7 +17,7 @@ _LINE, _SMALL_LINE = 65.0, 77.0
 _GAP, _SMALL_GAP = 2.4, 1.5
 _LETTER_WIDTHS = {"ijlft.,:;'![] ": 0.65, "rs()": 0.8, "mwMW%@&±": 1.85}
 _LONGEST_TEXT, _SHORTEST_TEXT = 26, 4
-_LINES_ON_A_PAGE = 40
+_LINES_ON_A_PAGE = 36
 _LETTERS_IN_A_NOTE = 64
 # For a narrower column than that. It needs no package, and does nothing without graphicx.
 _SHRINK = (
@@ -24,6 +26,7 @@ _SHRINK = (
 )
 
 _Column = list[list[str]]  # the lines of each cell, the header first
+_Row = tuple[list[str], ...]
 
 
 def latex(table: Printed) -> str:
@@ -36,22 +39,41 @@ def latex(table: Printed) -> str:
         if parts[-1] and _width([*texts, *parts[-1], column], _SMALL_GAP) > _SMALL_LINE:
             parts.append([])
         parts[-1].append(column)
-    height = len(parts) * (2 + sum(max(map(len, row)) for row in zip(*columns, strict=True)))
-    long = height > _LINES_ON_A_PAGE
-    tabulars = [
-        "\n".join(_tabular(texts, part, table.failures * (part is parts[-1]), long))
-        for part in parts
-    ]
+    pages: list[list[str]] = []
+    room = 0
+    for part in parts:
+        header, *rows = zip(*texts, *part, strict=True)
+        for run, height in _runs(header, rows):
+            if height > room:
+                pages.append([])
+                room = _LINES_ON_A_PAGE
+            last = part is parts[-1] and run.stop == len(rows)
+            pages[-1].append(_tabular([header, *rows[run]], len(texts), table.failures * last))
+            room -= height
     size = r"\footnotesize\setlength{\tabcolsep}{3pt}" * small
-    if long:
-        body = "\n".join([f"{{{size}%", *tabulars, "}"])
-    else:
-        if len(parts) > 1:
-            stacked = " \\\\ \\addlinespace\n".join(tabulars)
-            tabulars = [f"\\begin{{tabular}}{{@{{}}l@{{}}}}\n{stacked}\n\\end{{tabular}}"]
-        body = f"\\noindent{{{size}\\sbox0{{%\n{tabulars[0]}}}%\n{_SHRINK}"
-    comment = needs("booktabs,longtable" if long else "booktabs", body)
-    return f"{comment} {escape(table.caption)} {escape(table.failures)}".rstrip() + f"\n{body}\n"
+    boxes = (f"\\noindent{{{size}\\sbox0{{%\n{_stacked(page)}}}%\n{_SHRINK}" for page in pages)
+    body = "\n\\par\\medskip\n".join(boxes)
+    comment = f"{needs('booktabs', body)} {escape(table.caption)} {escape(table.failures)}"
+    return f"{comment.rstrip()}\n{body}\n"
+
+
+def _runs(header: _Row, rows: list[_Row]) -> Iterator[tuple[slice, int]]:
+    """The rows that fit on each page, and how many lines they take with the header and rules."""
+    first, height = 0, (top := 2 + max(map(len, header)))
+    for number, row in enumerate(rows):
+        lines = max(map(len, row))
+        if number > first and height + lines > _LINES_ON_A_PAGE:
+            yield slice(first, number), height
+            first, height = number, top
+        height += lines
+    yield slice(first, len(rows)), height
+
+
+def _stacked(tabulars: list[str]) -> str:
+    if len(tabulars) == 1:
+        return tabulars[0]
+    lines = " \\\\ \\addlinespace\n".join(tabulars)
+    return f"\\begin{{tabular}}{{@{{}}l@{{}}}}\n{lines}\n\\end{{tabular}}"
 
 
 def _columns(table: Printed) -> list[_Column]:
@@ -86,7 +108,7 @@ def _width(columns: list[_Column], gap: float) -> float:
     return sum(gap + max(sum(map(of_letter, line)) for line in column) for column in lines)
 
 
-def _tabular(texts: list[_Column], numbers: list[_Column], note: str, long: bool) -> list[str]:
+def _tabular(table: list[_Row], texts: int, note: str) -> str:
     def maths(cell: str) -> str:
         cell = re.sub(r"e\+?0?(\d+)", r" \\times 10^{\1}", cell)
         return cell and "$" + cell.replace("±", r"\pm").replace("inf", r"\infty") + "$"
@@ -97,24 +119,16 @@ def _tabular(texts: list[_Column], numbers: list[_Column], note: str, long: bool
         stacked = r"\\".join(map(escape, lines))
         return rf"\begin{{tabular}}[{level}]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
 
-    sides = "l" * len(texts) + "r" * len(numbers)
-    header, *rows = zip(*texts, *numbers, strict=True)
+    header, *rows = table
+    sides = "l" * texts + "r" * (len(header) - texts)
     lines = [[words(cell, side, "b") for cell, side in zip(header, sides, strict=True)]]
     for row in rows:
         cells = zip(row, sides, strict=True)
         lines.append([words(c, side, "t") if side == "l" else maths(c[0]) for c, side in cells])
     top, *others = (" & ".join(line) + r" \\" for line in lines)
-    kind = "longtable" if long else "tabular"
-    return [
-        rf"\begin{{{kind}}}{{{sides}}}",
-        r"\toprule",
-        top,
-        r"\midrule\endhead" if long else r"\midrule",
-        *others,
-        r"\bottomrule",
-        *(
-            rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {escape(line)}}} \\"
-            for line in textwrap.wrap(note, _LETTERS_IN_A_NOTE, break_on_hyphens=False)
-        ),
-        rf"\end{{{kind}}}",
+    notes = [
+        rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {escape(line)}}} \\"
+        for line in textwrap.wrap(note, _LETTERS_IN_A_NOTE, break_on_hyphens=False)
     ]
+    rules = [r"\toprule", top, r"\midrule", *others, r"\bottomrule"]
+    return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *rules, *notes, r"\end{tabular}"])

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 
 from navsim.control.types import ONLY
 from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
-from navsim.results.labels import own_labels, policy_label, setting_label, value_label
+from navsim.results.labels import (
+    own_labels,
+    own_measure_label,
+    policy_label,
+    setting_label,
+    value_label,
+)
 from navsim.results.names import BY_GROUP, OWN, Tables, drivers_of
 from navsim.results.overview import LOW_ARRIVAL
 
@@ -98,7 +104,7 @@ class _Words(NamedTuple):
         if measure.startswith(BY_GROUP):
             usual = f"{self.policy(measure.removeprefix(BY_GROUP))} (s)"
         unit = " (nats)" * (self.plain and measure in _IN_NATS)
-        return own_labels(self.results).get(measure, usual + unit)
+        return own_measure_label(self.results, measure) or usual + unit
 
 
 def _shows_bound(run: dict[str, Any]) -> bool:

@@ -68,7 +68,7 @@ class Shapes:
         return bool(self.facts["lonlat"] or "metres" in self.facts)
 
     def metres_per_unit(self) -> float | None:
-        """Of y: by the coordinate system, else by the links' lengths, if they agree."""
+        """Along x, once stretched: by the coordinate system, else by the links' lengths."""
         if self.has_stated_scale:
             return float(self.facts.get("metres", _METRES_PER_DEGREE))
         run = np.append(0.0, np.nan_to_num(np.hypot(*np.diff(self.points, axis=0).T)).cumsum())

@@ -44,6 +44,8 @@ class RoadMap:
         self.lonlat = bool(facts.get("lonlat"))
         # The coordinate system of planar x and y, and the offset that has been added to them.
         self.projection: tuple[str, tuple[float, float]] | None = facts.get("projection")
+        # The coordinate system of longitudes and latitudes, if the map states one.
+        self.datum: str | None = facts.get("datum")
         self.u_turns = bool(facts.get("u_turns", True))
         self.credit: str | None = facts.get("credit")
         self.notes: list[str] = list(facts.get("notes", ()))

@@ -1,6 +1,7 @@
 """Join the points of a study into its results."""
 
 import platform
+import re
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -17,7 +18,7 @@ from navsim.results.failures import WHOLE_POINT
 from navsim.results.overview import overview
 from navsim.results.results import Results
 from navsim.results.rows import Columns, PointResult, concatenate, texts
-from navsim.roads.crs import metres_per_unit
+from navsim.roads.crs import metres_along_x
 from navsim.roads.roadmap import RoadMap
 from navsim.sources import EXPERIMENTS
 
@@ -136,16 +137,19 @@ def map_only(roadmap: RoadMap) -> Results:
     if roadmap.format == "sumo":
         links["id"] = texts(roadmap.values("id"))
     places = {"node": nodes, "x": roadmap.xy[:, 0], "y": roadmap.xy[:, 1]}
-    facts = {"lonlat": roadmap.lonlat, "credit": roadmap.credit} | _plane(roadmap)
+    facts = {"lonlat": roadmap.lonlat, "credit": roadmap.credit} | _system(roadmap)
     return Results({"map_nodes": _frame(places), "map_links": _frame(links)}, {"map": facts})
 
 
-def _plane(roadmap: RoadMap) -> dict[str, Any]:
-    """What is known of planar x and y: their system, and the metres in a unit."""
-    facts: dict[str, Any] = {}
+def _system(roadmap: RoadMap) -> dict[str, Any]:
+    """What is known of x and y, unless they are degrees on WGS 84: their system, and their unit."""
+    if roadmap.lonlat:
+        other = roadmap.datum and not re.search(r"(?i)\b4326\b|crs84|datum=wgs84", roadmap.datum)
+        return {"crs": roadmap.datum, "offset": [0.0, 0.0]} if other else {}
+    facts: dict[str, Any] = {"metres": 1.0} if roadmap.format == "sumo" else {}
     if roadmap.projection and roadmap.has_coordinates:
         crs, offset = roadmap.projection
-        facts = {"crs": crs, "offset": list(map(float, offset))}
-        if sizes := metres_per_unit(crs, [np.nanmean(roadmap.xy, 0) - offset]):
-            facts["metres"] = sizes[0]
-    return {"metres": 1.0} | facts if roadmap.format == "sumo" and not roadmap.lonlat else facts
+        facts |= {"crs": crs, "offset": list(map(float, offset))}
+        if metres := metres_along_x(crs, np.nanmean(roadmap.xy, 0) - offset):
+            facts["metres"] = float(f"{metres:.4g}")
+    return facts

@@ -6,6 +6,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
 
+import navsim
 from navsim.figures import gallery, saving
 from navsim.figures.sheet import fit
 from tests.figures.making import run, run_on
@@ -39,7 +40,8 @@ def names_drawn(tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(gallery, "write", write)
             patch.setattr(gallery, "animate", lambda *a: names.add(animate(*a, frames=2).stem))
-            gallery.draw_all(results, tmp_path, width=width, formats=["png"])
+            pictures = gallery.draw_all(results, tmp_path, width=width, formats=["png"])
+        assert [picture.fault for picture in pictures if picture.fault] == []
         return names
 
     return names_drawn
@@ -119,3 +121,29 @@ def test_every_point_failed(names_drawn):
     results = run(study={"cars": 0}, sweep={"trip.origin": [1, 8]})
     results.tables["summary"] = results.summary[:0]
     assert names_drawn(results) == set()
+
+
+class First:
+    def __init__(self, problem, rng):
+        pass
+
+    def choose(self, step, state):
+        return 0
+
+
+@pytest.mark.parametrize("sampler", ["batch", "simpy"])
+def test_a_driver_with_episodes_beside_a_policy(names_drawn, sampler):
+    study = {"cars": 4, "episodes": 3, "policies": ["select", "own"], "sampler": sampler}
+    results = run(policies={"own": {"driver": First}}, study=study)
+    assert names_drawn(results) == TRIP - {"service_routes"} | {"learning"}
+    told = navsim.figures.caption(navsim.figures.cost_distribution(results))
+    assert ("4 sampled trips" if sampler == "batch" else "4 to 12 sampled trips") in told
+
+
+@pytest.mark.parametrize("broken", ["figures.gallery.comparison", "report.page.atlas"])
+def test_a_fault_in_drawing_costs_no_table(tmp_path, monkeypatch, broken):
+    monkeypatch.setattr(f"navsim.{broken}", lambda *_, **__: 1 / 0)
+    results = run(study={"details": False, "cars": 0}, output={"formats": ["svg"]})
+    with pytest.warns(RuntimeWarning, match="could not be drawn.*ZeroDivisionError"):
+        navsim.save(results, tmp_path)
+    assert navsim.load(tmp_path).summary.equals(results.summary)

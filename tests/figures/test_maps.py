@@ -5,7 +5,7 @@ from matplotlib.colors import to_hex
 
 import navsim
 from navsim import InputError, figures
-from navsim.figures.lanes import alongside
+from navsim.figures.offsets import alongside
 from navsim.figures.streets import Streets
 from tests.figures.making import axes, drawn, labels, run, run_on, title, xy
 
@@ -212,6 +212,9 @@ def test_a_projected_map_has_a_scale_bar_in_metres_on_the_ground():
     # At 60° north, a unit of Web Mercator is half a metre.
     mercator = square([500, 600, 700, 800], crs="EPSG:3857", corner=(2_780_000, 8_399_738))
     assert scale_bar(mercator) == ("100 m", pytest.approx(200, rel=0.01))
+    # So is a unit of x in this one, though a unit of y is a whole metre.
+    plate = square([500, 600, 700, 800], crs="EPSG:4087", corner=(2_780_000, 6_679_169))
+    assert scale_bar(plate) == ("100 m", pytest.approx(200, rel=0.01))
 
 
 def test_a_plane_has_a_scale_bar_only_if_the_lengths_agree_on_one():
@@ -220,3 +223,22 @@ def test_a_plane_has_a_scale_bar_only_if_the_lengths_agree_on_one():
     assert "lengths" in figures.caption(figures.route_map(feet, ax=axes()))
     assert scale_bar(square([300, 600, 900, 1200])) is None
     assert scale_bar(navsim.run("paper_case_1")) is None
+
+
+def test_a_loop_that_is_never_left_is_drawn_and_its_route_does_not_arrive():
+    def round_about(graph, destination):
+        return {"a": {"b": 1}, "b": {"a": 1}}
+
+    results = run_on(
+        "abcd",
+        trip={"origin": "a", "destination": "c", "horizon": "arrival"},
+        services=[{"name": "lost", "kind": "function", "function": round_about}],
+        study={"cars": 0, "policies": ["only:lost"]},
+    )
+    assert len(drawn(figures.link_use_map(results, ax=axes()), "infinite")[0].get_segments()) == 2
+    assert "does not reach" in figures.caption(figures.route_map(results, ax=axes()))
+
+
+def test_the_last_interval_ends_with_the_clock(fleet_with):
+    ax = figures.congestion_map(fleet_with({"until": 70}), ax=axes(), time=65)
+    assert "from 60 to 70 s" in title(ax)

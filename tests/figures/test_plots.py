@@ -5,6 +5,7 @@ from PIL import Image
 from navsim import InputError, figures
 from navsim.figures.animation import Replay
 from navsim.figures.streets import Streets
+from navsim.figures.tails import shorten_tails
 from tests.figures.making import axes, drawn, labels, run, title, xy
 
 
@@ -109,6 +110,12 @@ def test_far_values_are_shown_and_leave_the_rest_most_of_the_axis(trip, far):
     assert np.ptp(places[near.index]) > 0.6
     assert set(far) & set(ax.get_xticks()) == set(far)
     assert "compressed" in figures.caption(ax)
+
+
+def test_a_far_value_is_labelled_to_the_digits_that_set_it_apart():
+    ax = axes()
+    shorten_tails(ax, np.append(np.linspace(99.98, 100.02, 99), 100.4))
+    assert ax.get_xticklabels()[-1].get_text() == "100.40"
 
 
 def test_an_ordinary_distribution_keeps_a_plain_axis(trip):

@@ -11,6 +11,7 @@ from navsim.figures.gallery import Picture
 from navsim.report import contents
 from navsim.report.junctions import trip_cards
 from navsim.report.page import page
+from navsim.report.question import facts, policy_guide
 from tests.builders import diamond, fleet, trip
 
 pytestmark = pytest.mark.filterwarnings("ignore::navsim.NavsimWarning", "error::RuntimeWarning")
@@ -42,7 +43,11 @@ def reason(policy="select", **parts):
             },
             "by C: its score is 6.91 .* less cost is to come",
         ),
-        ({"policy": "myopic"}, "by B: its cost of this move alone is 2.2 nats"),
+        (
+            {"policy": "own", "policies": {"own": {"function": navsim.myopic}}},
+            "by B: its cost of the next move is 2.2 nats",
+        ),
+        ({"policy": "myopic"}, "by B: its cost of the next move is 2.2 nats"),
         (
             {"reward": {"nodes": {"B": -9.0}}, "belief": {"reward": {}}},
             "by B: its believed score is 2.09",
@@ -73,6 +78,39 @@ def test_every_table_that_navsim_makes_is_described():
     made = set(re.findall(r'rows\.add\(\s*"(\w+)"|tables\["(\w+)"\] =', source))
     assert len(made) > 25
     assert {a or b for a, b in made} <= set(contents._TABLES)
+
+
+def test_what_was_asked_leaves_out_nothing_that_bears_on_the_numbers(tmp_path):
+    def told(given):
+        return str(facts(navsim.run(given, graph=diamond())))
+
+    own = {
+        "policies": {
+            "own": {"function": lambda problem, margin: navsim.select(problem), "margin": 0}
+        }
+    }
+    study = {"services": ["by C"], "cars": 0}
+    given = trip(
+        services=BY_B_OR_C,
+        study=study,
+        map={"u_turns": False},
+        trip={"absorb": False, "horizon": 3},
+    )
+    assert all(w in told(given) for w in ("Offered: only by C", "u turns false", "absorb false"))
+    assert "margin 0" in str(policy_guide(navsim.run(trip(**own), graph=diamond())))
+    sweep = {"fleet.shares": [{"only:static": 1.0}]}
+    given = fleet(
+        tmp_path, ("A", "D", 2, 0, 9), fleet={"connected": 0.5, "horizon": 2}, sweep=sweep
+    )
+    assert all(words in told(given) for words in ("their groups' policies", "horizon 2"))
+
+
+def test_a_policy_made_in_python_is_explained_as_it_is():
+    sweep = {"target.noise": [n / 20 for n in range(1, 15)]}
+    given = trip(services=BY_B_OR_C, belief={"reward": {"nodes": {"B": -9.0}}}, sweep=sweep)
+    results = navsim.select(navsim.load_problem(given, graph=diamond(), point=13)).results()
+    assert "made in Python" in page(results, [], Path("nowhere"))
+    assert "its score is" in atlas(results)["views"][0]["cards"]["0"][0]["reason"]
 
 
 def test_a_table_of_the_users_own_does_not_stop_the_page():

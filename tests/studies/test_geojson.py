@@ -58,9 +58,9 @@ def test_a_trips_routes_and_link_use_are_those_of_its_tables(tmp_path):
     assert uses == pytest.approx({"AB": 0.9, "AC": 0.1, "BD": 0.81, "BC": 0.09, "CD": 0.19})
 
 
-@pytest.mark.parametrize("crs", ["EPSG:3067", "EPSG:3857", "EPSG:2393"])
-def test_a_projected_map_comes_out_in_wgs_84(crs):
-    """The last has a datum of its own, which lies some 200 m off."""
+@pytest.mark.parametrize("crs", ["EPSG:3067", "EPSG:3857", "EPSG:2393", "EPSG:4230"])
+def test_any_map_comes_out_in_wgs_84(crs):
+    """The last two have datums of their own, which lie over 50 m off."""
     project = pytest.importorskip("pyproj").Transformer.from_crs(4326, crs, always_xy=True)
     results = navsim.run(trip(study={"cars": 0}), graph=placed(crs, project.transform))
     assert nodes(features(geojson_files(results)["routes.geojson"])[0]["line"]) == "ABD"
@@ -90,6 +90,15 @@ def test_a_fleets_queues_and_flows(tmp_path):
     assert [(nodes(r["line"]), r["trips"]) for r in features(files["routes.geojson"])] == [
         ("ABD", 6)
     ]
+
+
+def test_a_route_that_was_cut_short_says_so(tmp_path):
+    experiment = fleet(tmp_path, ("A", "D", 4, 0, 40), fleet={"until": 25})
+    results = navsim.run(experiment, graph=placed())
+    routes = features(geojson_files(results)["routes.geojson"])
+    assert {(nodes(r["line"]), r["status"], r["share"]) for r in routes} == {
+        *[("ABD", "arrived", 0.25), ("ABD", "unfinished", 0.25), ("AB", "unfinished", 0.25)]
+    }
 
 
 def test_an_unplaced_node_leaves_its_links_without_geometry():

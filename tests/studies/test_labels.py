@@ -78,9 +78,17 @@ def test_plot_renames_without_a_run_and_remembers(tmp_path):
         ("services.2", "service 2"),
         ("incidents.1.capacity_factor", "capacity factor of incident 1"),
         ("fleet.lane_capacity", "lane capacity (cars/h)"),
+        ("policies.p.delay", "delay of p"),
         ("seed", "seed"),
     ],
 )
 def test_a_setting_is_worded_with_its_unit(key, label):
     results = navsim.Results({}, {"experiment": {"services": [{"name": "v1.2"}, {"name": "2"}]}})
     assert setting_label(results, key) == label
+
+
+def test_a_services_label_leaves_the_measure_of_that_name_alone():
+    services = [{"name": "time", "kind": "shortest"}]
+    table = printed_summary(navsim.run(study(labels={"time": "quick"}) | {"services": services}))
+    assert "time (s)" in table.headers
+    assert table.rows[2][1] == "quick only"

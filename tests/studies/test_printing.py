@@ -40,7 +40,7 @@ def test_pdflatex_takes_every_character_that_is_not_said_to_need_more(tmp_path):
     taken = [c for c in map(chr, range(1, 0x2300)) if not latex.beyond_pdflatex(c)]
     assert len(taken) > 500
     (tmp_path / "table.tex").write_text(tex_for(*taken), "utf-8")
-    assert "Output written" in typeset(tmp_path, "booktabs,longtable", r"\input{table}")
+    assert "Output written" in typeset(tmp_path, "booktabs", r"\input{table}")
 
 
 def wide_table(seed):
@@ -67,7 +67,7 @@ def wide_table(seed):
 
 
 @needs_latex
-@pytest.mark.parametrize("size", ["10pt", "11pt", "12pt"])
+@pytest.mark.parametrize("size", ["10pt", "12pt", "twocolumn"])
 def test_wide_tables_fit_the_page_and_lose_no_number(tmp_path, size):
     for seed in range(30):
         table = wide_table(seed)
@@ -75,7 +75,8 @@ def test_wide_tables_fit_the_page_and_lose_no_number(tmp_path, size):
         cells = [cell.replace("±", r"\pm") for row in table.rows for cell in row[table.words :]]
         assert all(f"${cell}$" in text for cell in cells)
     body = "\n".join(rf"\input{{{seed}}}\clearpage" for seed in range(30))
-    assert "Overfull" not in typeset(tmp_path, "booktabs,longtable", body, size)
+    packages = "booktabs,graphicx" if size == "twocolumn" else "booktabs"
+    assert "Overfull" not in typeset(tmp_path, packages, body, size)
 
 
 @needs_latex

@@ -64,3 +64,12 @@ def test_one_failing_point_does_not_cost_the_rest():
 def test_faults_are_named_before_any_point_runs(parts, message):
     with pytest.raises(navsim.InputError, match=message):
         navsim.run(trip(**parts), graph=diamond())
+
+
+def test_whole_trips_can_be_swept(tmp_path):
+    trips = [{"origin": origin, "destination": "D", "horizon": "arrival"} for origin in "AC"]
+    given = trip(study={"cars": 0, "policies": ["select"]}, output={"formats": []})
+    results = navsim.run(given | {"sweep": {"trip": trips}}, graph=diamond(), out=tmp_path)
+    alone = [navsim.run(given | {"trip": each}, graph=diamond()).summary.cost[0] for each in trips]
+    assert results.overview.query("measure == 'cost'")["mean"].tolist() == alone
+    assert navsim.run(tmp_path / "run.json", graph=diamond()).summary.equals(results.summary)

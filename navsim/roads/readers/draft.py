@@ -105,6 +105,7 @@ class Draft:
             links_read=sum(len(keys) for _, heads in graph.adjacency() for keys in heads.values()),
             lonlat=self.lonlat,
             projection=(self.crs, self.offset) if self.crs and not self.lonlat else None,
+            datum=self.crs if self.lonlat else None,
             banned_turns=self.banned_turns,
             link_ids=self._link_ids(),
             u_turns=self.options.u_turns,

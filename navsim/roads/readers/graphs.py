@@ -79,7 +79,7 @@ def _resume(about: Mapping[str, Any], options: MapOptions) -> Draft:
     draft.notes = [note for note in about["notes"] if not any(each in note for each in lifted)]
     draft.warnings = list(about["warnings"])
     draft.lonlat, draft.credit = about.get("lonlat"), about.get("credit")
-    draft.crs, draft.offset = about.get("projection") or (None, draft.offset)
+    draft.crs, draft.offset = about.get("projection") or (about.get("datum"), draft.offset)
     return draft
 
 

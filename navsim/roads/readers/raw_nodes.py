@@ -22,7 +22,7 @@ _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 def read_about(about: Mapping[str, Any], draft: Draft) -> None:
     """Take the coordinate system and credit from a graph's attributes, or a map's settings."""
     draft.lonlat, draft.credit = _is_lonlat(about), about.get("credit")
-    if about.get("crs") is not None and not draft.lonlat:
+    if about.get("crs") is not None:
         draft.crs = str(about["crs"])
     draft.warnings += [
         f"The map's {name!r} is not read. `time_unit`, `length_unit` and `speed_unit` give units."

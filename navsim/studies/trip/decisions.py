@@ -13,7 +13,7 @@ from navsim.results.rows import Rows, texts
 
 # Jumps may join every pair of nodes.
 _MOST_MOVES = 20 * MOST_DECISIONS
-_START = "(start)"
+_START, _NOTHING = "(start)", "(nothing)"
 
 
 def add_decisions(rows: Rows, space: StateSpace, policy: Policy, regret: Floats) -> None:
@@ -33,7 +33,7 @@ def add_decisions(rows: Rows, space: StateSpace, policy: Policy, regret: Floats)
     decisions |= {"came_from": _approaches(space, policy, states), "visits": visits[states]}
     if isinstance(space, CollectingSpace):
         nodes = space.roadmap.nodes
-        paid = [", ".join(str(nodes[n]) for n in space.collected(state)) for state in states]
+        paid = [", ".join(str(nodes[n]) for n in space.collected(s)) or _NOTHING for s in states]
         decisions["collected"] = texts(paid)
     rows.add(
         "scores",
@@ -44,6 +44,7 @@ def add_decisions(rows: Rows, space: StateSpace, policy: Policy, regret: Floats)
             "reward": why.reward.ravel(),
             "ahead": why.ahead.ravel(),
             "score": (why.kl - why.reward + why.ahead).ravel(),
+            "ranked_by": ranking.by,
             "criterion": by_adviser(ranking.criterion, np.nan),
             "share": by_adviser(why.shares, np.nan),
             "tied": by_adviser(ranking.tied, False),

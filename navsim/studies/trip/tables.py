@@ -123,9 +123,11 @@ class TripTables:
         so_far = self._problem.start[states[0]] * np.cumprod(taken)
         rows.add("likely_route", route | {"probability": so_far})
         k_of_step = (steps - 1) * (not self._problem.until_arrival)
-        step, tied = np.nonzero(rank(policy, k_of_step, np.array(states[:count], int)).tied)
+        ranking = rank(policy, k_of_step, np.array(states[:count], int))
+        step, tied = np.nonzero(ranking.tied)
         if len(step):
-            rows.add("likely_ties", {"step": step + 1, "service": self._services[tied]})
+            ties = {"step": step + 1, "service": self._services[tied], "ranked_by": ranking.by}
+            rows.add("likely_ties", ties)
         if count:
             columns = {"step": np.repeat(steps, [len(each) for each in options])}
             columns |= self._ends(np.concatenate(options)) | {
