@@ -130,11 +130,15 @@ def save(results: Results, folder: str | os.PathLike[str]) -> None:
 
 
 def redraw(
-    folder: Path, width: str | None, formats: list[str] | None, labels: list[str] | None = None
+    folder: Path,
+    width: str | None,
+    formats: list[str] | None,
+    labels: list[str] | None = None,
+    **choices: Any,
 ) -> None:
     """Draw a result folder's figures and report again, from its tables alone.
 
-    labels: each is NAME=TEXT.
+    labels: each is NAME=TEXT. choices: the `point` and the `policy` to show.
     """
     changes: dict[str, Any] = {
         key: value for key, value in (("width", width), ("formats", formats)) if value
@@ -143,11 +147,15 @@ def redraw(
         raise InputError(f'--label {bare[0]!r} has no "=". Write it like: "select=our method"')
     pairs = (label.partition("=")[::2] for label in labels or ())
     own = {name.strip(): text for name, text in pairs}
-    usual = OutputSettings.parse(changes | {"labels": own}, "navsim plot")
+    usual = OutputSettings.parse(changes | {"labels": own}, "navsim plot").formats
+    choices = {name: value for name, value in choices.items() if value is not None}
     with folders.reserved(folder):
-        if not read_manifest(folder / MANIFEST)["experiment"]["output"]["formats"]:
-            changes["formats"] = usual.formats
-        folders.redraw(folder, partial(draw, **changes), own)
+        saved = read_manifest(folder / MANIFEST)
+        wanted = formats or saved["experiment"]["output"]["formats"] or usual
+        # Files in other formats would otherwise stand beside captions that are not theirs.
+        present = {Path(name).suffix[1:] for name in saved["files"]} & {"pdf", "png", "svg"}
+        changes["formats"] = sorted({*wanted, *(present if own or choices else ())})
+        folders.redraw(folder, partial(draw, **changes, **choices), own)
 
 
 def plot_map(roadmap: RoadMap, route: Ints | None, path: Path) -> None:

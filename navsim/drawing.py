@@ -24,7 +24,7 @@ class _Share(NamedTuple):
 
 
 def draw(results: Results, folder: Path, **changes: Any) -> None:
-    """Write the report, and every figure that applies. `changes` override `output`."""
+    """Write the report, and every figure that applies. `changes` are `draw_all`'s options."""
     if (results.run["experiment"]["output"] | changes)["formats"]:
         _finish(results, folder, [_draw_share(results, folder, slice(None), **changes)])
 
@@ -34,7 +34,7 @@ def _draw_share(results: Results, folder: Path, share: slice, **changes: Any) ->
 
     output = results.run["experiment"]["output"] | changes
     with glyphs.gathering() as unshown:
-        options = {"width": output["width"], "formats": output["formats"]}
+        options = {k: output[k] for k in ("width", "formats", "point", "policy") if k in output}
         pictures = gallery.draw_all(results, folder / "figures", share=share, **options)
     return _Share(pictures, unshown)
 

@@ -70,8 +70,8 @@ def require(module: str, *, extra: str, purpose: str) -> ModuleType:
         broken = "" if error.name == module else f", which cannot be imported ({error})"
         command = _install_command(_packages_of(extra) or [module.partition(".")[0]])
         raise InputError(
-            f"{purpose} needs the package {module}{broken}. To pip install the extra [{extra}], "
-            f"run: {command}"
+            f"{purpose} needs the package {module}{broken}. To pip install what the extra "
+            f"[{extra}] adds, run: {command}"
         ) from None
 
 

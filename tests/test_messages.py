@@ -32,7 +32,9 @@ def test_doubtful_link_columns_are_named(tmp_path, table, note):
 
 
 def test_a_second_column_of_times_is_no_cause_for_doubt(tmp_path):
-    (tmp_path / "links.csv").write_text("from,to,time (s),peak_time,avg_speed\nA,B,1,2,3\n")
+    (tmp_path / "links.csv").write_text(
+        "from,to,time (s),peak_time,avg_speed\nA,B,1,2,3\nB,A,1,2,3\n"
+    )
     assert read_map(tmp_path / "links.csv").graph["notes"] == []
 
 
@@ -126,3 +128,9 @@ def test_low_arrival_is_warned_of_where_a_table_sets_the_horizon(tmp_path):
     table = {"kind": "table", "file": tmp_path / "pmfs.csv"}
     experiment = trip(target=table, services=[table], trip={"absorb": False}, study={"cars": 0})
     assert "with a chance under 0.99" in said(experiment, "warnings")
+
+
+def test_a_table_that_is_pasted_twice_is_named(tmp_path):
+    (tmp_path / "a.toml").write_text('[target]\nkind = "shortest"\n[target]\nkind = "logit"\n')
+    with pytest.raises(navsim.InputError, match=r"target.*given twice"):
+        navsim.run(tmp_path / "a.toml")

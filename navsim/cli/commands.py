@@ -197,11 +197,17 @@ def plot(
             "--label", metavar="NAME=TEXT", help="Rename a policy, service, setting or measure."
         ),
     ] = None,
+    point: Annotated[
+        int | None, typer.Option(metavar="N", help="The point that the figures show.")
+    ] = None,
+    policy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The policy that the figures show.")
+    ] = None,
 ) -> None:
     """Draw a result folder's figures and report again, without running it."""
     from navsim.api import redraw
 
-    redraw(folder, width, formats, labels)
+    redraw(folder, width, formats, labels, point=point, policy=policy)
     _say_where(f"Figures are in {folder / 'figures'}", folder)
 
 

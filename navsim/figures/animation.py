@@ -120,7 +120,8 @@ def _frames(streets: Streets, selection: PointView, policy: str, count: int) -> 
         for cross in crosses:
             cross.set_data(*incident_places(streets, selection, time, np.nextafter(time, np.inf)).T)
             ax.draw_artist(cross)
-        clock.set_text(f"{time:,.0f} s\n{len(rows):,} driving")
+        now = selection.moment(round(time)) + " s" * (not selection.by_the_clock)
+        clock.set_text(f"{now}\n{len(rows):,} driving")
         ax.draw_artist(clock)
         images.append(_image(canvas).quantize(palette=palette, dither=Image.Dither.NONE))
     return images

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from navsim.errors import InputError
-from navsim.figures.sheet import description
+from navsim.figures.sheet import WIDTHS, description
 from navsim.results.latex import escape, needs
 
 _MARK = "Written by navsim."
@@ -45,7 +45,10 @@ def caption_files(figure: Figure, picture: Path, width: str, study: str = "") ->
     """The text of NAME.txt and NAME.tex. `study` keeps the labels of two runs' figures apart."""
     text, kind = caption(figure), "figure*" if width == "double" else "figure"
     label = re.sub(r"[^A-Za-z0-9]+", "-", f"{study} {picture.stem}").strip("-")
-    size = r"width=\linewidth,height=0.7\textheight,keepaspectratio"
+    # Never enlarged, so that its text keeps its size.
+    own = f"{WIDTHS[width]:g}in"
+    size = rf"width=\ifdim\linewidth<{own}\linewidth\else {own}\fi"
+    size += r",height=0.7\textheight,keepaspectratio"
     include, package = rf"\includegraphics[{size}]{{{_BESIDE}{picture.name}}}", "graphicx"
     if picture.suffix.lower() == ".svg":
         include, package = rf"\includesvg[{size}]{{{_BESIDE}{picture.stem}}}", "svg"

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,8 +53,16 @@ def draw_all(
     width: str,
     formats: Sequence[str],
     share: slice = slice(None),
+    **choices: Any,
 ) -> list[Picture]:
-    """File names are fixed words. Figures that do not apply are left out."""
+    """File names are fixed words. Figures that do not apply are left out.
+
+    choices: the `point` and the `policy`, for each figure that shows one.
+    """
+    if choices and (results.run["paper"] or is_fit(results.run)):
+        raise InputError(
+            "The figures of the paper and of a fit are fixed. Remove --point and --policy."
+        )
     narrow = inches(width) < inches("double")
     folder.mkdir(parents=True, exist_ok=True)
     if not len(results.tables.get("summary", ())):
@@ -69,10 +78,10 @@ def draw_all(
         write_caption(sheet, paths[0], width, study)
         return caption(sheet), png
 
-    plan = _paper(results, narrow) if results.run["paper"] else _study(results)
+    plan = _paper(results, narrow) if results.run["paper"] else _study(results, choices)
     jobs: list[tuple[str, Callable[[], Any]]] = [(n, partial(save, n, draw)) for n, draw in plan]
     if is_fleet(results):
-        jobs.append(("cars", partial(animate, results, folder / "cars.gif")))
+        jobs.append(("cars", partial(animate, results, folder / "cars.gif", **choices)))
     for order, (name, job) in list(enumerate(jobs))[share]:
         try:
             if isinstance(made := job(), tuple):
@@ -90,16 +99,18 @@ def draw_all(
 def _alone(
     function: Callable[..., Any], results: Results, **options: Any
 ) -> Callable[[Figure], Any]:
+    """Options that the function does not have are for other figures."""
+    options = {name: v for name, v in options.items() if name in signature(function).parameters}
     return lambda sheet: function(results, ax=sheet.add_subplot(), **options)
 
 
-def _study(results: Results) -> Contents:
+def _study(results: Results, choices: dict[str, Any]) -> Contents:
     """The means over the whole study come first, then the figures of one point."""
-    one = partial(_alone, results=results)
+    one: Callable[..., Any] = partial(_alone, results=results, **choices)
     if is_fit(results.run):
         yield "observed_and_predicted", one(observed_and_predicted)
         return
-    yield from _sweeps(results)
+    yield from _sweeps(results, choices)
     yield "comparison", one(comparison)
     if is_fleet(results):
         yield "congestion", one(congestion_map)
@@ -121,8 +132,9 @@ def _study(results: Results) -> Contents:
             yield "regret_and_bound", one(regret_and_bound)
 
 
-def _sweeps(results: Results) -> Contents:
-    one, fleet = partial(_alone, results=results), is_fleet(results)
+def _sweeps(results: Results, choices: dict[str, Any]) -> Contents:
+    one: Callable[..., Any] = partial(_alone, results=results, **choices)
+    fleet = is_fleet(results)
     keys = [key for key, values in results.run["experiment"]["sweep"].items() if len(values) > 1]
     # A fleet has no travel time if no car arrived.
     known = results.overview["measure"].tolist()

@@ -62,7 +62,7 @@ def regret_map(
             cross: dict[str, Any] = {"marker": "X", "color": INK, "ls": "", "markersize": 7}
             ax.plot(*places[~finite].T, zorder=8, gid="infinite", **cross)
             entries.append((Line2D([], [], **cross), "infinite regret"))
-        total = f"{regret.sum():.3g} nats in all" if finite.all() else "Infinite in all"
+        total = f"Total: {regret.sum():.3g} nats" if finite.all() else "Total: infinite"
         hidden = ""
         if (rest := regret[finite & ~shown].sum()) > _ROUNDING:
             hidden = f"Nodes under {_NEGLIGIBLE * most:.2g} are left out ({rest:.2g} together)"
@@ -119,7 +119,7 @@ def congestion_map(
         # A queue outlasts its cause, so earlier incidents are marked too.
         entries += mark_incidents(ax, streets, selection, start + interval)
         end = min(start + interval, selection.stop(policy))
-        title = f"Queues from {start:g} to {end:g} s: {selection.label(policy)}"
+        title = f"Queues {selection.span(start, end)}: {selection.label(policy)}"
         remarks = ["A car queues once it has been on a link for its free-flow time", worst]
         remarks += [_ONE_RUN, _SIDES, remark]
         return describe(ax, [title, selection.where], remarks, entries, shape=streets.shape)
@@ -149,7 +149,7 @@ def flow_map(
         remark, entries = _draw_links(ax, streets, cars, "cars", "cars that left the link", driven)
         entries += mark_incidents(ax, streets, selection, end)
         end = min(end, selection.stop(policy))
-        title = [f"Flows from {start:g} to {end:g} s: {selection.label(policy)}", selection.where]
+        title = [f"Flows {selection.span(start, end)}: {selection.label(policy)}", selection.where]
         return describe(ax, title, [_ONE_RUN, _SIDES, remark], entries, shape=streets.shape)
 
 
@@ -185,8 +185,7 @@ def mark_incidents(ax: Axes, streets: Streets, selection: PointView, before: flo
     rows, label = selection.rows("incidents"), "incidents, past or present"
     spans = rows[["start", "end"]][rows["start"] < before].drop_duplicates().to_numpy()
     if len(spans) == 1:
-        start, end = spans[0]
-        label = f"incident from {start:g}" + (f" to {end:g} s" if np.isfinite(end) else " s on")
+        label = f"incident {selection.span(*spans[0])}"
     return [(Line2D([], [], markersize=7, **cross), label)]
 
 
@@ -214,7 +213,8 @@ def _draw_links(
     ax.add_collection(collection, autolim=False)
     colour_bar(ax, scale, label)
     least = _NEGLIGIBLE * most
-    rest = "no cars" if column == "cars" and least <= 1 else f"under {least:.2g}"
+    unit = "passes per trip" if column == "uses" else "cars"
+    rest = "no cars" if column == "cars" and least <= 1 else f"under {least:.2g} {unit}"
     entries = [(Line2D([], [], color=STREET), rest)]
     if endless:
         look: dict[str, Any] = {"color": INCIDENT, "linewidth": 3, "linestyle": (0, (1, 0.6))}

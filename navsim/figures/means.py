@@ -15,6 +15,10 @@ from navsim.results.results import Results
 
 # A fleet's times and distances are those of the cars that arrived.
 _OVER_ALL_CARS = ("arrival", "gridlocks")
+_MEANINGS = {
+    "cost": "Cost is the divergence from the target, less the reward earned",
+    "regret": "Regret is the cost beyond the oracle's",
+}
 
 
 class Means:
@@ -74,7 +78,7 @@ class Means:
 
     def remarks(self, rows: Any, interval: str = "") -> list[str]:
         """What a reader must know of these rows. `interval` names how intervals are drawn."""
-        results, remarks = self._results, []
+        results, remarks = self._results, [_MEANINGS.get(self.measure, "")]
         summary = self._hold(results.summary)
         trips = summary["trip"].nunique() if "trip" in summary else 1
         drawn = trips > 1 and results.run["experiment"]["trip"].get("random")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 from navsim.errors import InputError, some, suggest
@@ -10,9 +11,9 @@ from navsim.figures.style import ONLY, Look, policy_look
 from navsim.results.failures import failures_of
 from navsim.results.labels import (
     measure_label,
-    own_labels,
     policy_label,
     setting_label,
+    unit_of,
     value_label,
     without_unit,
 )
@@ -20,6 +21,7 @@ from navsim.results.points import on_saved_map
 from navsim.results.results import MissingTableError, Results
 
 CONNECTED = "fleet.connected"
+_HOUR = 3600
 
 
 class NothingToDrawError(InputError):
@@ -131,6 +133,26 @@ class PointView:
         goals = [node for node in self.ends("destination") if node == node and node != ""]
         return all(goal in set(route["to"]) for goal in goals)
 
+    @cached_property
+    def by_the_clock(self) -> bool:
+        """Whether a fleet starts so late that its times read best as hours and minutes."""
+        return bool(self.rows("cars")["depart"].min() >= _HOUR)
+
+    def moment(self, seconds: float) -> str:
+        """A fleet's time, without its unit."""
+        if not self.by_the_clock:
+            return f"{seconds:.10g}"
+        minutes, rest = divmod(round(float(seconds), 6), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}" + f":{'0' * (rest < 10)}{rest:g}" * bool(
+            rest
+        )
+
+    def span(self, start: float, end: float) -> str:
+        """A stretch of a fleet's time, which may have no end."""
+        unit = "" if self.by_the_clock else " s"
+        until = f"{unit} on" if end == math.inf else f" to {self.moment(end)}{unit}"
+        return f"from {self.moment(start)}{until}"
+
     def stop(self, policy: str) -> float:
         """When a fleet's clock cut its run short, and so the last interval too."""
         run = self.rows("summary", policy).iloc[0]
@@ -174,10 +196,8 @@ def held(results: Results, settings: Mapping[str, Any]) -> str:
 
 def _setting_at(results: Results, key: str, value: Any) -> str:
     label, text = setting_label(results, key), shown(results, value)
-    name = without_unit(label)
-    if name == label or isinstance(value, str) or key in own_labels(results):
-        return f"{label if key in own_labels(results) else name}: {text}"
-    return f"{name}: {text}\N{NBSP}{label[len(name) + 2 : -1]}"
+    unit = "" if isinstance(value, str) else unit_of(label)
+    return f"{without_unit(label)}: {text}" + f"\N{NBSP}{unit}" * bool(unit)
 
 
 def shown(results: Results, value: Any) -> str:

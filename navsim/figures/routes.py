@@ -63,6 +63,8 @@ def route_map(
     with drawing(ax) as ax:
         in_view = [] if use is None else streets.moves(use[use["uses"] >= _LEAST_IN_VIEW])
         remark = streets.draw(ax, [*lines, *in_view, streets.end(selection, "destination")])
+        if not streets.numbered:  # a casing, since not every colour shows on the bands
+            draw_moves(ax, streets, lines, Look("white", "-", ""), "casing", width=3.2)
         tied_names, entries = _draw_ties(ax, streets, lines, tied, names), []
         for name in ["", *names]:
             look = service_look(name, names) if name else Look(INK, "-", "")

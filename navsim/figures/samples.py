@@ -40,7 +40,7 @@ def cost_distribution(
     if not (policies := [policy for policy in policies if policy not in absent]):
         raise NothingToDrawError(f"The costs of {absent[0]} were not kept. Set study.log = true.")
     with drawing(ax) as ax:
-        entries, counts, shown = [], [], [np.empty(0)]
+        entries, counts, shown = [], [], []
         for index, policy in enumerate(policies):
             rows, look, note = table[table["policy"] == policy], look_of(results, policy), ""
             line = look.line(mfc="none", mew=0.9, zorder=3 - index / 100, gid=policy)
@@ -78,7 +78,7 @@ def cost_distribution(
             f"The curves are of {whose}",
             "Quantiles are joined by straight lines" * (cars is None),
             *(f"There is no curve for {selection.label(policy)}" for policy in absent),
-            shorten_tails(ax, np.concatenate(shown)),
+            shorten_tails(ax, shown),
         ]
         title = [f"Spread of {'travel times' if fleet else 'the realised cost'}", selection.where]
         return describe(ax, title, remarks, entries)

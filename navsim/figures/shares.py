@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from navsim.figures.reading import (
     NothingToDrawError,
@@ -20,6 +20,7 @@ from navsim.results.labels import service_label
 from navsim.results.results import Results
 
 _FEW_DECISIONS, _FEW_CARS = 30, 1e-4
+_CLOCK_STEPS = (60, 120, 300, 600, 900, 1800, 3600)
 _INCIDENT: dict[str, Any] = {"color": "#e4e4e4", "linewidth": 0}
 
 
@@ -85,6 +86,13 @@ def _by_time(ax: Axes | None, selection: PointView, policy: str, names: list[str
         if spans:
             entries.append((Patch(**_INCIDENT), "incident"))
         ax.set(xlim=(left, right), ylim=(0, 1.04), xlabel="time (s)", ylabel="share of decisions")
+        if selection.by_the_clock:
+            step = next(
+                (s for s in _CLOCK_STEPS if right - left <= 6 * s), (right - left) // 21600 * 3600
+            )
+            ax.xaxis.set_major_locator(MultipleLocator(step))
+            ax.xaxis.set_major_formatter(lambda seconds, _: selection.moment(seconds))
+            ax.set_xlabel("time (h:min)")
         title = [f"Services followed: {selection.label(follows)}", selection.where]
         remarks = [f"Shares are of one run's decisions, in intervals of {interval:g} s"]
         remarks += [f"Hollow markers stand for under {_FEW_DECISIONS} decisions"] * int(few.any())

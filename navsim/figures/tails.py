@@ -1,5 +1,7 @@
 """An axis on which a few far values leave room for the rest, and are still shown."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,32 +12,32 @@ from numpy.typing import NDArray
 
 from navsim.figures.style import brief, decimals_for
 
-_CORE, _FENCE = 0.6, 4.0  # a share of the values; how many of its widths away is far
+_STRAYS = 0.05  # at most this share of a curve's values, at each end, count as far
 _LEAST_ROOM = 0.3  # the bulk's share of a plain axis, under which the tails are shortened
 _TAIL = 0.14  # a shortened tail's length, over the bulk's
 
 
-def bulk(values: NDArray[np.float64]) -> tuple[float, float] | None:
-    """The range of the values that are not far out, if the others would squeeze it."""
-    values = np.sort(values)
-    if len(values) < 2:
+def bulk(curves: Sequence[NDArray[np.float64]]) -> tuple[float, float] | None:
+    """The range that holds most of every curve, if the stray values would squeeze it."""
+    curves = [np.sort(values) for values in curves if len(values)]
+    if not curves:
         return None
-    # All the oracle's cars cost the same, so the core may need more values to have any width.
-    for share in (_CORE, 0.8, 0.9, 0.95, 0.99):
-        count = min(int(share * len(values)), len(values) - 1)
-        widths = values[count:] - values[: len(values) - count]
-        start, width = values[widths.argmin()], widths.min()
-        if width > 1e-9 * max(abs(start), 1):
-            near = values[np.abs(values - start - width / 2) <= (_FENCE + 0.5) * width]
-            squeezed = np.ptp(near) < _LEAST_ROOM * np.ptp(values)
-            return (float(near[0]), float(near[-1])) if squeezed else None
-    return None
+    # One stray is enough, even among few values.
+    cores = [
+        v[(n := min(math.ceil(_STRAYS * len(v)), (len(v) - 1) // 2)) : len(v) - n] for v in curves
+    ]
+    low, high = min(core[0] for core in cores), max(core[-1] for core in cores)
+    values = np.concatenate(curves)
+    near = values[np.abs(values - (low + high) / 2) <= 1.5 * (high - low)]
+    squeezed = 1e-9 * max(abs(low), 1) < high - low and np.ptp(near) < _LEAST_ROOM * np.ptp(values)
+    return (float(near.min()), float(near.max())) if squeezed else None
 
 
-def shorten_tails(ax: Axes, values: NDArray[np.float64]) -> str:
-    """Compress the x axis beyond the bulk of the values. Returns a remark, if it does."""
-    if (near := bulk(values)) is None:
+def shorten_tails(ax: Axes, curves: Sequence[NDArray[np.float64]]) -> str:
+    """Compress the x axis beyond the bulk of each curve's values. Returns a remark, if it does."""
+    if (near := bulk(curves)) is None:
         return ""
+    values = np.concatenate(curves)
     width = near[1] - near[0]
     low, high = near[0] - 0.04 * width, near[1] + 0.04 * width
     first, last = min(values.min(), low), max(values.max(), high)

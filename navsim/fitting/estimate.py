@@ -1,5 +1,6 @@
 """Maximise a likelihood, and refuse a maximum that is no estimate."""
 
+import json
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -95,15 +96,17 @@ def _no_estimate(likelihood: Likelihood, surface: _Surface, x: Floats, flat: Flo
     further, back = (surface.height(x + way) - surface.height(x) for way in (outwards, -outwards))
     if further < 1e-3 and back > 0.1:
         limits = likelihood.values(np.where(outwards > 0, np.inf, -np.inf))[0]
-        ends = [
-            f"{name} runs off to {_limit(limit)}"
+        ends = {
+            name: f"{name} runs off to {_limit(limit)}"
             for name, limit, way in zip(likelihood.free, limits, np.abs(outwards), strict=True)
             if way > 0.05 * np.abs(outwards).max()
-        ]
+        }
         return InputError(
-            f"There is no estimate: the likelihood keeps rising as {' and '.join(ends)}. The trips "
-            "set no limit to that, as when all take a best way, or none makes such a move. Add "
-            "trips, remove the parameter, or hold it with `fixed`."
+            f"There is no estimate: the likelihood keeps rising as {' and '.join(ends.values())}. "
+            "The trips set no limit to that, as when all take a best way, or none makes such a "
+            "move. Add trips. Or give the model a value far in that direction, such as -20 for a "
+            "move that no trip makes, and hold it there by this line under [fit]: "
+            f"fixed = {json.dumps(list(ends))}"
         )
     parts = np.linalg.norm(flat, axis=1)
     names = [name for name, part in zip(likelihood.free, parts, strict=True) if part > 0.01]

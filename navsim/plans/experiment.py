@@ -301,7 +301,10 @@ class Experiment(Settings):
         if self.drivers().keys() & self.compared() and self.study.cars == 0:
             raise ValueError("a driver has no exact values. Set study.cars above 0.")
         if self.study.episodes > 1 and not self.drivers():
-            raise ValueError("study.episodes is for drivers with memory. Remove it.")
+            raise ValueError(
+                "study.episodes is for drivers with memory. Remove it, or give a policy's class "
+                "as its `driver`."
+            )
         return self
 
     def logs(self, point: int) -> bool:

@@ -77,10 +77,11 @@ def _open_file(given: str | os.PathLike[str]) -> Opened:
             ) from None
         if isinstance(error, InputError):
             raise
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write text in straight quotes, numbers with a "
-            "decimal point, and paths with / rather than \\."
-        ) from None
+        mend = "Write text in straight quotes, numbers with a decimal point, and paths with / "
+        mend += "rather than \\."
+        if str(error).startswith(("Cannot declare", "Cannot overwrite", "Duplicate")):
+            mend = "That key or table is given twice. Keep one."
+        raise InputError(f"{path} is not valid TOML: {error}. {mend}") from None
     return Opened(_plain(data, str(path)), path.resolve().parent, path.name)
 
 

@@ -15,7 +15,7 @@ function make(tag, properties, ...children) {
 }
 
 function table(head, rows, followed = []) {
-  const row = (cells, tag, scope) => cells.map((cell, i) => (i ? make(tag, {}, cell) : make("th", { className: "words", scope }, cell)));
+  const row = (cells, tag, scope) => cells.map((cell, i) => make(i ? tag : "th", { className: [i ? "" : "words", cell.length > 14 ? "long" : ""].join(" "), scope }, cell));
   const body = rows.map((cells, i) => make("tr", { className: followed.includes(i) ? "followed" : "" }, ...row(cells, "td", "row")));
   const whole = make("table", {}, make("thead", {}, make("tr", {}, ...row(head, "th", "col"))), make("tbody", {}, ...body));
   return make("div", { className: "scrolls" }, whole);
@@ -91,7 +91,12 @@ function span() {
   return [slot * interval, Math.max(slot * interval, Math.min((slot + 1) * interval, stop ?? Infinity))];
 }
 
-const spanInWords = () => `${span().map(shown).join(" to ")} s`;
+function spanInWords() {
+  if (!clockOf(view).in_hours) return `${span().map(shown).join(" to ")} s`;
+  const two = (number) => (number < 10 ? "0" : "") + shown(number);
+  const moment = (time) => `${Math.floor(time / 3600)}:${two(Math.floor(time / 60) % 60)}${time % 60 ? `:${two(time % 60)}` : ""}`;
+  return span().map(moment).join(" to ");
+}
 
 function show() {
   layer = view.layers[byId("layer").selectedIndex];
@@ -135,7 +140,7 @@ function showLargest() {
     const link = layer.on === "links" && streets.links.get(place);
     const node = layer.on === "links" ? link?.from : streets.nodes.get(place);
     const name = link ? `${link.from.name} → ${link.to.name}` : node?.name;
-    return node ? [{ node, text: `${shown(value)} ${layer.unit}: ${name}` }] : [];
+    return node ? [{ node, text: `${shown(value)}: ${name}` }] : [];
   });
   const select = byId("largest");
   select.replaceChildren(...[listed.length ? "Choose…" : "none", ...listed.map(({ text }) => text)].map((text) => make("option", {}, text)));

@@ -78,7 +78,7 @@ def _title(place: dict[str, Any]) -> str:
         parts.append(f"having collected {paid}")
     visits = _brief(place["visits"])
     if math.isnan(step := place.get("step", math.nan)):
-        return ", ".join([*parts, f"{visits} passes per trip"])
+        return ", ".join([*parts, f"passes per trip: {visits}"])
     when = f"at step {step:.0f}" + f" (its likeliest, with chance {visits})" * (place["visits"] > 0)
     return ", ".join([*parts, when])
 
@@ -147,7 +147,7 @@ def _why_it_won(decision: _Decision, by: str) -> str:
         return f"Only {winner} is offered."
     rival = min((i for i in range(len(ranked)) if i != chosen), key=lambda i: ranked[i])
     if len(tied):
-        reason = f"The least {by} is a tie between {winner} and {some([names[i] for i in tied])}. "
+        reason = f"These tie for the least {by}: {some([winner, *(names[i] for i in tied)], 6)}. "
         reason += f"The car follows {winner}{', as it is listed first' * int(chosen < tied[0])}."
     elif np.isinf(ranked[rival]):
         reason = f"The winner is {winner}: no other that may be used has a finite {by}."
@@ -179,7 +179,7 @@ def fleet_cards(results: Results, steps: Any) -> Cards:
         name = service_label(results, service) or "no service"
         rows[node].append([name, f"{count:,}", *map(_fixed, numbers)])
     head = ["Followed (means in nats)", "times", "strays", "reward", "regret"]
-    card = {"title": "all cars, in the whole run", "reason": "", "followed": []}
+    card = {"title": "Over all cars and the whole run:", "reason": "", "followed": []}
     return {
         node: [card | {"tables": [{"head": head, "rows": each}]}] for node, each in rows.items()
     }

@@ -47,9 +47,11 @@ def question(results: Results) -> str:
     """One sentence."""
     if is_fit(results.run):
         return f"Which parameters best explain these {results.summary['trips'].iloc[0]:,} trips?"
+    if results.run["paper"]:
+        return "Do the routes, costs and bounds of Garrabé and Russo's grid experiment reproduce?"
     experiment = results.run["experiment"]
     names = [labels.setting_label(results, key) for key in experiment["sweep"]]
-    swept = f", for each {' and '.join(map(labels.without_unit, names))}"
+    swept = f", by {' and '.join(map(labels.without_unit, names))}"
     ending = f"{swept * bool(names)}?"
     if is_fleet(results):
         return f"How long do cars take in traffic under each way of taking advice{ending}"
@@ -78,7 +80,8 @@ def facts(results: Results) -> list[Fact]:
     offered = experiment["study"].get("services")
     only = f"the first {offered}" if isinstance(offered, int) else some(offered or [], _MOST_LISTED)
     found.append(("Services", [*_listed(services), only and f"Offered: only {only}"]))
-    found.append(("Reward", [_settings(experiment["reward"]) or "none"]))
+    swept = any(key.startswith("reward") for key in experiment["sweep"])
+    found.append(("Reward", [_settings(experiment["reward"]) or ("swept" if swept else "none")]))
     found.append(("Incidents", _listed([_settings(each) for each in experiment["incidents"]])))
     for key in ("safety", "belief", "processes"):
         found.append((key.capitalize(), [_settings(experiment.get(key, {}))]))
@@ -141,7 +144,10 @@ def _fleet(results: Results) -> list[str]:
 
 def _sweep(results: Results) -> Iterator[str]:
     for key, values in results.run["experiment"]["sweep"].items():
-        shown = [labels.value_label(results, value) for value in column(values)]
+        shown = [
+            _value(value) if isinstance(value, dict) else labels.value_label(results, cell)
+            for value, cell in zip(values, column(values), strict=True)
+        ]
         yield _cut(f"{labels.setting_label(results, key)}: {some(shown, _MOST_LISTED)}")
 
 
@@ -171,6 +177,8 @@ def _settings(table: Mapping[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
+    if value == {}:
+        return "none"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_value(inner)}" for key, inner in value.items()) + "}"
     if isinstance(value, list) and len(value) > 2 and isinstance(value[0], list | dict):

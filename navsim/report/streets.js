@@ -114,6 +114,8 @@ class Streets {
     pen.font = "12px system-ui, sans-serif";
     // Lines of one pixel or less are many times quicker to draw.
     this.stroke(this.backdrop, "#b0b0b0", 1 / devicePixelRatio);
+    // Beneath the amounts, which it must not hide.
+    if (scene.picked) this.shape(scene.picked, 17, "#dbe7f7", "#004c99");
     for (const { line, share, faint } of scene.links) {
       const width = 1.2 + 4.5 * Math.min(share, 1);
       this.stroke([line], faint ? "#aac3e6" : this.colour(share), width, width / 2);
@@ -132,9 +134,9 @@ class Streets {
     }
     for (const { node, share } of scene.nodes) this.shape(node, discs.get(node), this.colour(share), INK);
     for (const line of scene.incidents) this.cross(line);
-    if (scene.picked) this.shape(scene.picked, 16, null, "#004c99");
     const next = scene.picked?.links.filter((link) => link.from === scene.picked).map((link) => link.to) ?? [];
-    this.name([...next, ...(inView.length <= MOST_NAMED ? inView : [])]);
+    const isBrief = (node) => node.name.length <= 4 || inView.length <= MOST_NAMED / 5;
+    this.name([...next, ...(inView.length <= MOST_NAMED ? inView.filter(isBrief) : [])]);
     this.scaleBar();
     this.write(this.atlas.credit, this.width - pen.measureText(this.atlas.credit).width - 6, this.height - 6);
     if (this.canvas.matches(":focus-visible")) this.sights();
@@ -175,15 +177,18 @@ class Streets {
       pen.lineTo(x + radius * Math.cos(angle), y + radius * Math.sin(angle));
     }
     pen.closePath();
-    [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [fill, edge, fill ? 1 : 2.5];
-    if (fill) pen.fill();
+    [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [fill, edge, 1];
+    pen.fill();
     if (edge) pen.stroke();
   }
 
   cross(line) {
     if (!line.length) return;
     const middle = 2 * Math.floor(line.length / 4);
-    const [x, y] = this.toScreen((line[middle - 2] + line[middle]) / 2, (line[middle - 1] + line[middle + 1]) / 2);
+    const [[x0, y0], [x1, y1]] = [middle - 2, middle].map((i) => this.toScreen(line[i], line[i + 1]));
+    // To the left of the link, whose queue is drawn on its right.
+    const aside = 8 / (Math.hypot(x1 - x0, y1 - y0) || 1);
+    const [x, y] = [(x0 + x1) / 2 + (y1 - y0) * aside, (y0 + y1) / 2 - (x1 - x0) * aside];
     for (const [colour, width] of [["white", 6], ["#0072b2", 3]]) {
       this.path([[x - 5, y - 5, x + 5, y + 5], [x - 5, y + 5, x + 5, y - 5]], colour, width);
     }

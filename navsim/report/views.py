@@ -146,6 +146,7 @@ def _of_a_fleet(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeC
         queues = _layer("Queues", "cars", "links", rows["link"], rows["queue"], slots)
         queues["clock"] = {
             "interval": interval,
+            "in_hours": at.by_the_clock,
             "stop": stop if np.isfinite(stop := at.stop(policy)) else None,
             "first": int(slots.min()),
             "last": int(slots.max()),
@@ -161,7 +162,7 @@ def _of_a_fleet(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeC
         return view | {"remarks": [*view["remarks"], view["no_card"]]}, None
     regret = steps.groupby("from", sort=False)["regret"].sum()
     nodes = shapes.numbers(regret.index)
-    view["layers"].append(_layer("Where regret arises", "nats, all cars", "nodes", nodes, regret))
+    view["layers"].append(_layer("Where regret arises", "nats", "nodes", nodes, regret))
     view["no_card"] = (
         f"No car left this junction, or it is not among the {MOST_DECISIONS:,} busiest."
     )

@@ -205,5 +205,5 @@ def _refuse_foreign(folder: Path, own: dict[str, str], names: list[str]) -> None
     if clashes := list(filter(foreign, dict.fromkeys(names))):
         raise InputError(
             f"{folder} holds {some(clashes)}, which navsim did not write or which has been edited "
-            "since. Move it away, or choose another folder."
+            "since. Move or rename it."
         )

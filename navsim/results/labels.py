@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 from navsim.control.types import ONLY
@@ -68,6 +69,7 @@ _UNITS = {
     r".*\breward\.per_second": "nats/s",
     r".*\breward\.per_metre": "nats/m",
 }
+_OTHER_UNIT = r"[(\[](%|per ?cent|ms|mins?|minutes|h|hours|km|mi|miles|ft|bits)[)\]]$"
 
 
 def own_labels(results: Tables) -> dict[str, str]:
@@ -97,19 +99,35 @@ def measure_label(results: Tables, measure: str) -> str:
     for start, what in ((REGRET_BY_GROUP, "time regret"), (BY_GROUP, "travel time")):
         if measure.startswith(start):
             usual = f"{what}: {policy_label(results, measure.removeprefix(start))} (s)"
-    return own_measure_label(results, measure) or usual
+    return own_measure_label(results, measure, usual) or usual
 
 
-def own_measure_label(results: Tables, measure: str) -> str | None:
+def own_measure_label(results: Tables, measure: str, usual: str) -> str | None:
     """The user's label, unless it is for a service or policy of the same name, such as "time"."""
     taken = measure in _names(results.run["experiment"])
-    return None if taken else own_labels(results).get(measure)
+    own = None if taken else own_labels(results).get(measure)
+    return own and _with_unit(own, usual)
+
+
+def unit_of(label: str) -> str:
+    """One of navsim's units, if the label ends with it in brackets."""
+    found = re.search(r" \((s|m|steps|cars/h|nats(/[sm])?)\)$", label)
+    return found[1] if found else ""
+
+
+def _with_unit(own: str, usual: str) -> str:
+    """A label converts no number, so the unit stays."""
+    unit = unit_of(usual)
+    return f"{own} ({unit})" if unit and not own.endswith(f"({unit})") else own
 
 
 def setting_label(results: Tables, key: str) -> str:
     """A swept setting in words, with its unit where that is known."""
-    if key in own_labels(results):
-        return own_labels(results)[key]
+    usual, own = _setting_in_words(results, key), own_labels(results).get(key)
+    return _with_unit(own, usual) if own else usual
+
+
+def _setting_in_words(results: Tables, key: str) -> str:
     for pattern, words in _SETTINGS.items():
         if found := re.fullmatch(pattern, key):
             return found.expand(words)
@@ -151,7 +169,7 @@ def value_label(results: Tables, value: Any) -> str:
 
 def without_unit(label: str) -> str:
     """A label, to stand in a sentence."""
-    return re.sub(r" \([^()]*\)$", "", label)
+    return label.removesuffix(f" ({unit_of(label)})")
 
 
 def check_labels(labels: Mapping[str, str], experiment: Mapping[str, Any], more: Any = ()) -> None:
@@ -163,13 +181,33 @@ def check_labels(labels: Mapping[str, str], experiment: Mapping[str, Any], more:
     names += [ONLY + name for name in names]
     names += [*_POLICIES, *_MEASURES, *sweep]
     names += [v for values in sweep.values() for v in column(values) if isinstance(v, str)]
-    refuse(
-        [
-            f"output.labels: nothing here is called {name!r}. {suggest(name, names)}"
-            for name in labels
-            if name not in names and not name.startswith((_VISIT, OWN, BY_GROUP, REGRET_BY_GROUP))
-        ]
-    )
+    bare = SimpleNamespace(tables={}, run={"experiment": {**experiment, "output": {}}})
+    usual = {key: setting_label(bare, key) for key in sweep}
+    usual |= {
+        name: measure_label(bare, name) for name in [*_MEASURES, *labels] if _is_measure(name)
+    }
+    by_label = {policy_label(bare, name): name for name in names}
+    by_label |= {without_unit(label): name for name, label in usual.items()}
+    faults = []
+    for name, label in labels.items():
+        if name not in names and not _is_measure(name):
+            meant = by_label.get(without_unit(name))
+            offer = f"That is the label of {meant!r}." if meant else suggest(name, names)
+            faults.append(f"nothing here is called {name!r}. {offer}")
+        elif (other := re.search(_OTHER_UNIT, label)) and _has_unit(usual.get(name, "")):
+            faults.append(
+                f"{label!r} is in {other[1]}, but a label converts no number, and these are: "
+                f"{usual[name]}. Leave the unit out."
+            )
+    refuse([f"output.labels: {fault}" for fault in faults])
+
+
+def _is_measure(name: str) -> bool:
+    return name in _MEASURES or name.startswith((_VISIT, OWN, BY_GROUP, REGRET_BY_GROUP))
+
+
+def _has_unit(usual: str) -> bool:
+    return bool(unit_of(usual)) or usual.startswith(("share", "chance"))
 
 
 def _names(experiment: Mapping[str, Any]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from navsim.results.latex import escape, needs
 from navsim.results.printing import Printed
 
 # Widths are in digits. The standard classes hold this many on a line, at 10, 11 and 12 points.
-_LINE, _SMALL_LINE = 65.0, 77.0
+_LINE, _SMALL_LINE, _SMALLEST_LINE = 65.0, 77.0, 84.0
 _GAP, _SMALL_GAP = 2.4, 1.5
 _LETTER_WIDTHS = {"ijlft.,:;'![] ": 0.65, "rs()": 0.8, "mwMW%@&±": 1.85}
 _LONGEST_TEXT, _SHORTEST_TEXT = 26, 4
@@ -33,10 +33,14 @@ def latex(table: Printed) -> str:
     """The table in LaTeX, for booktabs."""
     columns = _columns(table)
     texts, numbers = columns[: table.words], columns[table.words :]
-    small = _width(columns, _GAP) > _LINE
+    size, line = r"\footnotesize\setlength{\tabcolsep}{3pt}", _SMALL_LINE
+    if _width(columns, _GAP) <= _LINE:
+        size = ""
+    elif _SMALL_LINE < _width(columns, _SMALL_GAP) <= _SMALLEST_LINE:
+        size, line = r"\scriptsize\setlength{\tabcolsep}{2.5pt}", _SMALLEST_LINE
     parts: list[list[_Column]] = [[]]
     for column in numbers:
-        if parts[-1] and _width([*texts, *parts[-1], column], _SMALL_GAP) > _SMALL_LINE:
+        if parts[-1] and _width([*texts, *parts[-1], column], _SMALL_GAP) > line:
             parts.append([])
         parts[-1].append(column)
     pages: list[list[str]] = []
@@ -50,7 +54,6 @@ def latex(table: Printed) -> str:
             last = part is parts[-1] and run.stop == len(rows)
             pages[-1].append(_tabular([header, *rows[run]], len(texts), table.failures * last))
             room -= height
-    size = r"\footnotesize\setlength{\tabcolsep}{3pt}" * small
     boxes = (f"\\noindent{{{size}\\sbox0{{%\n{_stacked(page)}}}%\n{_SHRINK}" for page in pages)
     body = "\n\\par\\medskip\n".join(boxes)
     comment = f"{needs('booktabs', body)} {escape(table.caption)} {escape(table.failures)}"
@@ -80,7 +83,10 @@ def _columns(table: Printed) -> list[_Column]:
     """With text on ever shorter lines, until any one column of numbers has room beside it."""
     cells = list(zip(table.headers, *table.rows, strict=True))
     numbers = [
-        [_wrap(header, max(*map(len, [*below, ""]), 8)), *([cell] for cell in below)]
+        [
+            _wrap(header, min(max(*map(len, [*below, *header.split(), ""]), 8), _LONGEST_TEXT)),
+            *([cell] for cell in below),
+        ]
         for header, *below in cells[table.words :]
     ]
     widest = max(numbers, key=lambda column: _width([column], 0), default=[[""]])

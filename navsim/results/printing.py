@@ -27,6 +27,7 @@ _TITLES = {
     "time_regret": "time regret (s)",
 }
 _IN_NATS = ("cost", "regret", "bound", "sampled cost")
+_ALL_IS_WELL = {"arrival": 1, "gridlocks": 0}
 _MOST_DECIMALS = 4
 _PAPER_CASES = ("paper_case_1.toml", "paper_case_2.toml")
 _FAILED = "failed points"
@@ -104,7 +105,7 @@ class _Words(NamedTuple):
         if measure.startswith(BY_GROUP):
             usual = f"{self.policy(measure.removeprefix(BY_GROUP))} (s)"
         unit = " (nats)" * (self.plain and measure in _IN_NATS)
-        return own_measure_label(self.results, measure) or usual + unit
+        return own_measure_label(self.results, measure, usual + unit) or usual + unit
 
 
 def _shows_bound(run: dict[str, Any]) -> bool:
@@ -141,6 +142,13 @@ def printed_summary(results: Tables, *, plain: bool = False) -> Printed:
         m for m in (_FLEET_COLUMNS if fleet else _TRIP_COLUMNS) if m in set(overview["measure"])
     ]
     measures = [m for m in measures if m != "bound" or _shows_bound(results.run)]
+    # Columns that say only that nothing went wrong take the room of a journal's page.
+    dull = [
+        m
+        for m, all_is_well in _ALL_IS_WELL.items()
+        if plain and fleet and (summary[m] == all_is_well).all()
+    ]
+    measures = [m for m in measures if m not in dull]
     groups = [m for m in overview["measure"].unique() if m.startswith(BY_GROUP)]
     measures += [m for m in overview["measure"].unique() if m.startswith(OWN)] + groups
     decimals = {m: _decimals(m, rows) for m, rows in overview.groupby("measure")}
@@ -161,6 +169,8 @@ def printed_summary(results: Tables, *, plain: bool = False) -> Printed:
             cells[tuple(key)]["sampled cost"] = _with_interval(mean, low, high, _MOST_DECIMALS)
         measures.append("sampled cost")
         caption = "Exact values, but for the sampled cost; ± is half of its 95% interval."
+    caption += " Every car arrived." * ("arrival" in dull)
+    caption += " There was no gridlock." * ("gridlocks" in dull)
     if drivers := drivers_of(results):
         caption += f" All values of {', '.join(map(words.policy, drivers))} are sampled."
     if groups:

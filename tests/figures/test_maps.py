@@ -242,3 +242,14 @@ def test_a_loop_that_is_never_left_is_drawn_and_its_route_does_not_arrive():
 def test_the_last_interval_ends_with_the_clock(fleet_with):
     ax = figures.congestion_map(fleet_with({"until": 70}), ax=axes(), time=65)
     assert "from 60 to 70 s" in title(ax)
+
+
+def test_a_fleet_that_starts_late_is_shown_by_the_clock(fleet_with):
+    incident = {"from": 0, "to": 1, "start": "08:01", "end": "08:02:30", "capacity_factor": 0.1}
+    results = fleet_with({"start": "08:00", "end": "08:04"}, incidents=[incident])
+    ax = figures.congestion_map(results, ax=axes(), time=8 * 3600 + 130)
+    assert "from 8:02 to 8:03" in title(ax)
+    assert "incident from 8:01 to 8:02:30" in labels(ax)
+    assert "8:02" in [
+        t.get_text() for t in figures.service_share(results, ax=axes()).get_xticklabels()
+    ]

@@ -99,7 +99,7 @@ def test_the_distribution_is_that_of_the_cars(trip):
     assert steps[:, 1] == pytest.approx(np.arange(1, 51) / 50)
 
 
-@pytest.mark.parametrize("far", [[1e6], [-1e4, 1e5], [1e4] * 40])
+@pytest.mark.parametrize("far", [[1e6], [-1e4, 1e5], [1e4] * 3])
 def test_far_values_are_shown_and_leave_the_rest_most_of_the_axis(trip, far):
     cars, near = trip.cars.copy(), trip.cars["cost"][len(far) :]
     cars.loc[: len(far) - 1, "cost"] = far
@@ -114,8 +114,13 @@ def test_far_values_are_shown_and_leave_the_rest_most_of_the_axis(trip, far):
 
 def test_a_far_value_is_labelled_to_the_digits_that_set_it_apart():
     ax = axes()
-    shorten_tails(ax, np.append(np.linspace(99.98, 100.02, 99), 100.4))
+    shorten_tails(ax, [np.append(np.linspace(99.98, 100.02, 99), 100.4)])
     assert ax.get_xticklabels()[-1].get_text() == "100.40"
+
+
+def test_a_whole_policy_is_never_taken_for_a_stray():
+    curves = [np.linspace(3, 3.05, 200)] * 4 + [np.linspace(10, 10.1, 200)]
+    assert shorten_tails(axes(), curves) == ""
 
 
 def test_an_ordinary_distribution_keeps_a_plain_axis(trip):

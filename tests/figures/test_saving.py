@@ -83,9 +83,9 @@ def test_a_caption_tells_each_panel_and_nothing_twice(paper):
     figure, panels = pyplot.subplots(1, 2)
     for point, ax in enumerate(panels):
         figures.comparison(paper, ax=ax, point=point)
-    told = "Mean cost by policy. Left: Case 1. Right: Case 2. Values are exact."
-    assert figures.caption(figure) == told
-    assert figures.caption(panels[1]) == "Mean cost by policy. Case 2. Values are exact."
+    both = "Cost is the divergence from the target, less the reward earned. Values are exact."
+    assert figures.caption(figure) == f"Mean cost by policy. Left: Case 1. Right: Case 2. {both}"
+    assert figures.caption(panels[1]) == f"Mean cost by policy. Case 2. {both}"
 
 
 def test_a_caption_is_saved_on_request_and_never_over_a_users_file(trip, tmp_path):

@@ -3,6 +3,7 @@ import gzip
 import pytest
 from pytest import approx
 
+import navsim
 from navsim.errors import InputError
 from navsim.roads.readers import MapOptions, read_map
 
@@ -138,3 +139,10 @@ def test_bad_paths_and_units(tmp_path):
         read_map(tmp_path / "a.csv")
     with pytest.raises(InputError, match="time_unit: 'km' is unknown"):
         MapOptions.parse({"time_unit": "km"}, "map")
+
+
+def test_a_table_with_no_way_back_is_said_to_be_one_way(tmp_path):
+    for rows, noted in (("A,B,1\nB,C,1", True), ("A,B,1\nB,A,1", False)):
+        (tmp_path / "town.csv").write_text(f"from,to,time\n{rows}\n")
+        notes = navsim.read_map(tmp_path / "town.csv").graph["notes"]
+        assert any("one-way" in note for note in notes) == noted

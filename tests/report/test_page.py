@@ -54,7 +54,10 @@ def reason(policy="select", **parts):
         ),
         ({"safety": {"nodes": ["B"], "epsilon": 0.0}}, "by C: .* safety constraint rules out by B"),
         ({"reward": {"nodes": {"B": "-inf"}}}, r"by C: no other .* finite score\.$"),
-        ({"services": [BY_B_OR_C[0], {"kind": "shortest"}]}, "tie between by B and service 2"),
+        (
+            {"services": [BY_B_OR_C[0], {"kind": "shortest"}]},
+            "tie for the least score: by B, service 2",
+        ),
         (
             {"policy": "only:by B", "reward": {"nodes": {"C": 3.0}}},
             "always follows by B. Following by C .* would save 0.908 nats",

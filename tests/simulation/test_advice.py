@@ -171,4 +171,4 @@ def test_a_mixed_fleet_has_a_travel_time_for_each_group(tmp_path):
     means = results.overview.set_index("measure")["mean"]
     assert list(means[["travel_time", *(f"travel_time:{name}" for name in shares)]]) == [25, 20, 30]
     legend = navsim.figures.cost_distribution(results, ax=Figure().add_subplot()).get_legend()
-    assert [text.get_text() for text in legend.texts] == [f"{name}, 5 cars" for name in shares]
+    assert [text.get_text() for text in legend.texts] == ["by B only, 5 cars", "by C only, 5 cars"]

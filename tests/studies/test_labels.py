@@ -10,7 +10,7 @@ from navsim.results.labels import setting_label
 from navsim.results.printing import printed_summary
 from tests.builders import assert_same_tables, grid_trip
 
-LABELS = {"select": "ours", "edge": "ring road", "target.noise": "σ", "cost": "loss (nats)"}
+LABELS = {"select": "ours", "edge": "ring road", "target.noise": "σ", "cost": "loss"}
 
 
 def study(**output):
@@ -27,7 +27,7 @@ def test_labels_rename_in_figures_and_printed_tables_and_change_no_data():
         legend = [text.get_text() for text in ax.get_legend().get_texts()]
         assert legend == ["ours", "oracle", "direct only", "ring road only", "loose only"]
         table = printed_summary(results)
-        assert table.headers[:3] == ["σ", "policy", "loss (nats)"]
+        assert table.headers[:3] == ["σ", "policy", "loss"]
         assert [row[1] for row in table.rows[:4]] == [
             "ours",
             "oracle",
@@ -42,6 +42,9 @@ def test_labels_rename_in_figures_and_printed_tables_and_change_no_data():
     [
         ({"selcet": "x"}, "Did you mean 'select'"),
         ({"only:egde": "x"}, "Did you mean 'only:edge'"),
+        ({"best service per step": "x"}, "That is the label of 'select'"),
+        ({"time": "time (min)"}, "converts no number"),
+        ({"arrival": "arrived (%)"}, "converts no number"),
         ({"select": " "}, "labels"),
         ({"select": 3}, "labels"),
     ],
@@ -67,6 +70,22 @@ def test_plot_renames_without_a_run_and_remembers(tmp_path):
     saved = json.loads((tmp_path / "run.json").read_text("utf-8"))["experiment"]["output"]
     assert saved["labels"] == {"only:edge": "a = b", "select": "ours"}
     assert_same_tables(navsim.load(tmp_path), navsim.run(tmp_path / "run.json"))
+
+
+def test_plot_shows_another_point_and_policy_in_every_format(tmp_path):
+    navsim.run(study(formats=[]) | {"study": {"cars": 0, "policies": ["only:*"]}}, out=tmp_path)
+
+    def plot(*more):
+        return CliRunner().invoke(cli.app, ["plot", str(tmp_path), *more])
+
+    assert "no policy 'edge'" in str(plot("--policy", "edge", "--format", "svg").exception)
+    assert plot("--format", "svg").exit_code == 0
+    before = (tmp_path / "figures/route.svg").read_bytes()
+    assert plot("--point", "1", "--policy", "only:edge", "--format", "pdf").exit_code == 0
+    assert "edge only. Noise of the target: 0.2" in (tmp_path / "figures/route.txt").read_text(
+        "utf-8"
+    )
+    assert (tmp_path / "figures/route.svg").read_bytes() != before
 
 
 @pytest.mark.parametrize(

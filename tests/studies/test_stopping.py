@@ -100,16 +100,16 @@ def test_a_script_needs_no_main_guard_and_its_own_classes_travel(tmp_path):
 def test_the_share_of_a_dead_drawing_helper_is_drawn_all_the_same(tmp_path, monkeypatch):
     def draw_share(results, folder, share):
         drawn.extend(range(6)[share])
-        return set()
+        return drawing._Share([], set())
 
     drawn, results = [], navsim.run(EXPERIMENT, graph=diamond())
     monkeypatch.setattr(drawing, "_draw_share", draw_share)
-    monkeypatch.setattr(drawing, "_load_matplotlib", set)
+    monkeypatch.setattr(drawing, "_load_matplotlib", lambda: drawing._Share([], set()))
     monkeypatch.setattr(drawing, "_help", lambda *_: os._exit(1))
     with drawing.drawing_on(2, tmp_path) as draw:
-        draw(results, tmp_path / "figures")
+        draw(results, tmp_path)
     assert sorted(drawn) == list(range(6))
-    assert not list(tmp_path.iterdir())
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
 
 
 def test_a_call_brings_back_its_error_or_its_tables():

@@ -15,6 +15,7 @@ from navsim.roads.readers.links import add_links
 from navsim.roads.readers.node_table import NODE_COLUMNS, add_nodes, match_ids, read_node_table
 from navsim.roads.readers.options import MapOptions
 from navsim.roads.readers.raw_links import RawLink
+from navsim.sources import MAPS
 
 
 def read_csv_map(path: Path, options: MapOptions) -> nx.MultiDiGraph:
@@ -72,7 +73,7 @@ def _add_node_file(file: Path, links: list[RawLink], draft: Draft) -> None:
             f"{path} has none of the nodes in {file.name}: it has {some(ids, 3)} and the links "
             f"have {some(ends, 3)}. Write the ids alike, or set `nodes`."
         )
-    if not options.nodes:
+    if not options.nodes and path.parent != MAPS:
         draft.notes.append(f"Coordinates come from {path.name}. `nodes` names another file.")
 
 

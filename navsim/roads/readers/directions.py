@@ -39,6 +39,8 @@ def find_directions(
     else:
         usual = [BOTH if layout.kind == "lines" else ALONG] * len(links)
         _note_blanks(stated, layout, draft)
+        if draft.format == "csv" and layout.kind != "lines" and not _column(layout):
+            _note_one_way(links, draft)
         if layout.kind == "lines":
             _doubt_two_way(links, stated, draft)
     senses = [other if own is None else own for own, other in zip(stated, usual, strict=True)]
@@ -144,6 +146,14 @@ def _note_blanks(stated: list[Senses | None], layout: Layout, draft: Draft) -> N
         )
     elif not name and layout.kind == "lines":
         draft.notes.append("No column gives directions. A column `oneway` marks one-way roads.")
+
+
+def _note_one_way(links: list[RawLink], draft: Draft) -> None:
+    ends = {(link.tail, link.head) for link in links}
+    if not any((head, tail) in ends for tail, head in ends):
+        draft.notes.append(
+            "Every road is read as one-way. A column `oneway` with no in it makes a road two-way."
+        )
 
 
 def _without_doubles(
