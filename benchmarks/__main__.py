@@ -25,6 +25,7 @@ BENCHMARKS = {
     "bundled": ("commands", _WHOLE),
     "chicago": ("city", _WHOLE),
     "fit": ("fitting", _WHOLE),
+    "report": ("report", ("page", "size", "opening", "drawing the whole map")),
     "scaling": ("scaling", _SCALING),
     "select": ("solving", _PEERS),
     "arrival": ("arrival", _PEERS),

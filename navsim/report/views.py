@@ -85,6 +85,8 @@ def _of_a_trip(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeCa
         for name in ("link_use", "regret_by_node", "likely_route", "scores", "advice")
     )
     view: View = {"marks": _marks(at, shapes), "layers": [], "remarks": []}
+    if at.results.run["experiment"]["trip"]["jumps"]:
+        view["remarks"].append("The amounts on links leave out the moves that follow no road.")
     if policy in drivers_of(at.results):
         remark = "A driver with memory has no exact link use, regret or scores."
         return view | {"remarks": [remark]}, None
@@ -110,7 +112,7 @@ def _of_a_trip(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeCa
         why = _why_not(at.results, "the services' advice and scores")
         if "scores" in at.results.tables:
             why = "Advice and scores were not kept at this point. Name it in study.log."
-        return view | {"no_card": why, "remarks": [why]}, None
+        return view | {"no_card": why, "remarks": [*view["remarks"], why]}, None
     view["no_card"] = (
         "No scores are kept here. Either no car chooses at this junction, or it is not among the "
         f"{MOST_DECISIONS:,} places where cars pass or lose most."

@@ -4,11 +4,8 @@ import shutil
 import pytest
 
 import navsim
+from benchmarks.report import QUIET
 from navsim.report.page import write_report
-
-# So that the browser itself asks nothing of the network.
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-QUIET += ["--disable-background-networking", "--disable-component-update"]
 
 
 @pytest.fixture(scope="module")
