@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -57,6 +58,7 @@ def _uxsim() -> Any:
     for origin, destination in _pairs(SIDE):
         world.adddemand(str(origin), str(destination), 0, HOUR, volume=CARS)
     world.exec_simulation()
+    warnings.simplefilter("ignore", navsim.NavsimWarning)  # UXsim resets the filters
     return world
 
 
@@ -64,7 +66,7 @@ def jam() -> Iterator[Row]:
     given = experiment(_pairs(SIDE), CARS, [SIDE, SIDE])
     for policy in ("only:live", "select"):
         run = partial(navsim.run, given | {"study": given["study"] | {"policies": [policy]}})
-        (ours, results), (theirs, world) = in_turns(run, _uxsim, repeats=5)
+        (ours, results), (theirs, world) = in_turns(run, _uxsim, repeats=15)
         row, done = results.summary.iloc[0], [v.travel_time > 0 for v in world.VEHICLES.values()]
         agree(row.arrived == row.cars == 60_500, "the arrivals")
         check = f"{row.solutions} solutions; {sum(done) / len(done):.0%} arrive in UXsim's 2 hours"

@@ -17,7 +17,7 @@ from navsim.results.labels import (
     value_label,
     without_unit,
 )
-from navsim.results.points import on_saved_map
+from navsim.results.points import on_saved_map, rows_with
 from navsim.results.results import MissingTableError, Results
 
 CONNECTED = "fleet.connected"
@@ -108,9 +108,9 @@ class PointView:
         """The table's rows for this point, and for this policy if one is given."""
         table = getattr(self.results, name)
         if name not in self._rows:
-            self._rows[name] = table[table["point"] == self.point]
+            self._rows[name] = rows_with(table, "point", [self.point])
         rows = self._rows[name]
-        rows = rows if policy is None else rows[rows["policy"] == policy]
+        rows = rows if policy is None else rows_with(rows, "policy", [policy])
         if rows.empty:
             whose = "" if policy is None else f" and policy {policy!r}"
             raise NothingToDrawError(f"The table {name} has no rows for point {self.point}{whose}.")

@@ -11,6 +11,7 @@ from navsim.control.types import ONLY
 from navsim.errors import some
 from navsim.results.labels import service_label
 from navsim.results.names import MOST_DECISIONS, SERVICE
+from navsim.results.points import rows_with
 from navsim.results.results import Results
 
 # By node, a card for each way of standing there: a title, a reason, and tables of text.
@@ -170,7 +171,7 @@ def _cause(by: str, decision: _Decision, chosen: int, rival: int) -> str:
 def fleet_cards(results: Results, steps: Any) -> Cards:
     """From one run's log: what was decided at each of the busiest junctions."""
     busiest = steps["from"].value_counts().index[:MOST_DECISIONS]
-    groups = steps[steps["from"].isin(busiest)].groupby(["from", "service"], sort=False)
+    groups = rows_with(steps, "from", list(busiest)).groupby(["from", "service"], sort=False)
     means = groups[["kl", "reward", "regret"]].mean().assign(count=groups.size())
     rows = defaultdict(list)
     for (node, service), *numbers, count in means.sort_values(

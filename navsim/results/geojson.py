@@ -5,12 +5,13 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from navsim.results.names import Tables
-from navsim.results.points import featured_points
+from navsim.results.points import featured_points, rows_with
 from navsim.results.shapes import Shapes
 from navsim.roads.crs import to_degrees
 
@@ -35,7 +36,7 @@ def geojson_files(results: Tables) -> dict[str, str]:
     else:
         points, most = featured_points(results), results.run["experiment"]["study"]["routes"]
         wanted = ("likely_route", "cars", "steps", "link_use", "link_intervals")
-        rows = {n: tables[n][tables[n]["point"].isin(points)] for n in wanted if n in tables}
+        rows = {n: rows_with(tables[n], "point", points) for n in wanted if n in tables}
         layers = {"routes": _routes(shapes, rows, most)} | _loads(rows)
     texts = {name: _collection(features, shapes) for name, features in layers.items()}
     return {f"{name}.geojson": text for name, text in texts.items() if text}
@@ -78,8 +79,12 @@ def _by_link(rows: Any) -> _Features:
 
 
 def _routes(shapes: Shapes, rows: dict[str, Any], most: int) -> _Features:
-    def runs(table: str) -> Any:
-        return rows[table].groupby(_KEYS, sort=False) if table in rows else ()
+    def of_run(table: str, keys: Any) -> Any:
+        return rows_with(rows_with(rows[table], "point", [keys[0]]), "policy", [keys[1]])
+
+    def runs(table: str) -> Iterator[tuple[Any, Any]]:
+        found = rows[table][_KEYS].drop_duplicates().to_numpy() if table in rows else ()
+        return ((keys, of_run(table, keys)) for keys in found)
 
     def route(keys: Any, moves: list[_Move], **facts: Any) -> tuple[list[_Move], dict[str, Any]]:
         ends = {"from": str(moves[0][1]), "to": str(moves[-1][2])}
@@ -89,7 +94,7 @@ def _routes(shapes: Shapes, rows: dict[str, Any], most: int) -> _Features:
         chance = float(steps["probability"].iloc[-1]) if "probability" in steps else None
         yield route(keys, _moves(steps), kind="likeliest", probability=chance)
     for keys, steps in runs("steps"):
-        cars = runs("cars").get_group(keys)
+        cars = of_run("cars", keys)
         for moves, status, trips in _commonest(shapes, steps, cars, most):
             counts = {"status": status, "trips": trips, "share": trips / len(cars)}
             yield route(keys, moves, kind="driven", **counts)
@@ -106,12 +111,11 @@ def _commonest(
     firsts = np.flatnonzero(steps["step"].to_numpy() == 1)
     keys = [key for key in ("car", "episode") if key in steps]
     statuses = steps[keys].iloc[firsts].merge(cars[[*keys, "status"]], "left", keys)["status"]
-    routes = [route.tobytes() for route in np.split(codes, firsts[1:])]
+    routes = [codes[a:b].tobytes() for a, b in pairwise([*firsts.tolist(), len(codes)])]
     start = dict(zip(routes, firsts.tolist(), strict=True))
-    columns = {name: steps[name].to_numpy() for name in _LINK}
     for (route, status), trips in Counter(zip(routes, statuses, strict=True)).most_common(most):
         trip = slice(start[route], start[route] + len(route) // codes.itemsize)
-        yield _moves({name: each[trip] for name, each in columns.items()}), status, trips
+        yield _moves({name: steps[name].array[trip] for name in _LINK}), status, trips
 
 
 def _collection(features: _Features, shapes: Shapes) -> str:

@@ -1,5 +1,7 @@
 """The points of a study that can be shown on its map."""
 
+from typing import Any
+
 from navsim.plans.sweep import MOST_FEATURED, column
 from navsim.results.names import Tables
 
@@ -18,3 +20,9 @@ def featured_points(results: Tables) -> list[int]:
     points = on_saved_map(results)
     featured = [point for point in results.run.get("featured", ()) if point in points]
     return featured or points[:MOST_FEATURED]
+
+
+def rows_with(table: Any, column: str, values: list[Any]) -> Any:
+    """The rows that have one of these values. A log may be too large to copy for nothing."""
+    wanted = table[column].isin(values)
+    return table if wanted.all() else table[wanted]
