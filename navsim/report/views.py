@@ -84,7 +84,10 @@ def _of_a_trip(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeCa
         at.any_rows(name, policy)
         for name in ("link_use", "regret_by_node", "likely_route", "scores", "advice")
     )
-    view: View = {"marks": _marks(at, shapes), "layers": [], "remarks": []}
+    marks = _marks(at, shapes)
+    crowded = [role for role, nodes in marks.items() if len(nodes) > _MOST_MARKS]
+    remarks = [f"The {len(marks.pop(role)):,} {role}s are too many to mark." for role in crowded]
+    view: View = {"marks": marks, "layers": [], "remarks": remarks}
     if at.results.run["experiment"]["trip"]["jumps"]:
         view["remarks"].append("The amounts on links leave out the moves that follow no road.")
     if policy in drivers_of(at.results):
@@ -103,9 +106,9 @@ def _of_a_trip(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeCa
     if route is not None:
         ends = (shapes.numbers(route[end]) for end in ("from", "to"))
         view["route"] = list(zip(route["link"].tolist(), *ends, strict=True))
-        view["route_label"] = "most likely route" + ", which does not arrive" * (
-            not at.arrives(route)
-        )
+        view["route_label"] = "most likely route"
+        if not at.arrives(route):
+            view["route_label"] += ", which does not arrive"
         if "probability" in route:
             view["route_label"] += f" (probability {chance(route['probability'].iloc[-1])})"
     if scores is None:
@@ -124,7 +127,7 @@ def _marks(at: PointView, shapes: Shapes) -> dict[str, list[int]]:
     rewards, marks = at.any_rows("rewards"), {}
     for role, sign in (("rewarded node", 1), ("penalised node", -1)) if rewards is not None else ():
         nodes = rewards["node"][sign * rewards["reward"] > 0]
-        if 0 < len(nodes) <= _MOST_MARKS:
+        if len(nodes):
             marks[role] = shapes.numbers(nodes)
     for role in ("origin", "destination"):
         if nodes := [node for node in at.ends(role) if node in shapes.index]:

@@ -136,9 +136,8 @@ def _setting_in_words(results: Tables, key: str) -> str:
     owner, rest = _owner(results, key)
     unit = next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, key)), "")
     words = re.sub(r"[._]", " ", rest)
-    return (f"{words} of {owner}" if owner and words else words or owner) + f" ({unit})" * bool(
-        unit
-    )
+    words = " of ".join(filter(None, [words, owner]))
+    return f"{words} ({unit})" if unit else words
 
 
 def _owner(results: Tables, key: str) -> tuple[str, str]:

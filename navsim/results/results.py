@@ -70,7 +70,10 @@ class Results:
 
         experiment = self.run["experiment"]
         given = OutputSettings.parse({"labels": dict(labels)}, "with_labels").labels
-        check_labels(given, experiment, self.tables.get("estimates", {}).get("parameter", ()))
+        parameters = self.tables.get("estimates", {}).get("parameter", ())
+        check_labels(
+            given, experiment, [*parameters, *dict.fromkeys(self.summary.get("policy", ()))]
+        )
         output = experiment["output"] | {"labels": own_labels(self) | given}
         return replace(self, run=self.run | {"experiment": experiment | {"output": output}})
 

@@ -111,3 +111,8 @@ def test_a_services_label_leaves_the_measure_of_that_name_alone():
     table = printed_summary(navsim.run(study(labels={"time": "quick"}) | {"services": services}))
     assert "time (s)" in table.headers
     assert table.rows[2][1] == "quick only"
+
+
+def test_a_policy_made_in_python_can_be_labelled():
+    results = navsim.select(navsim.load_problem(grid_trip())).results("mine")
+    assert printed_summary(results.with_labels({"mine": "ours"})).rows[0][0] == "ours"
