@@ -47,9 +47,10 @@ def _moves_out(moves: Moves, states: Ints) -> tuple[Ints, Moves]:
 
 def rank(policy: Policy, steps: Ints, states: Ints) -> Ranking:
     """The services as the policy saw them: on its belief, and under its safety constraint."""
-    problem, count = policy.plan.problem, len(policy.problem.services)
+    plan = policy.believed or policy
+    problem, count = plan.problem, len(policy.problem.services)
     criterion, tied = np.full((len(states), count), np.nan), np.zeros((len(states), count), bool)
-    for k, costs, ahead in policy.plan.rankings():
+    for k, costs, ahead in plan.rankings():
         if len(now := np.flatnonzero(steps == k)):
             numbers, out = _moves_out(problem.moves, states[now])
             future = [out.expect(pmf[numbers], ahead[out.heads]) for pmf in problem.advice(k)]
@@ -59,7 +60,7 @@ def rank(policy: Policy, steps: Ints, states: Ints) -> Ranking:
             with np.errstate(invalid="ignore"):
                 tied[now] = np.abs(criterion[now] - least) < _TIE * (1 + np.abs(least))
             tied[now, chosen] = False
-    by = policy.plan.ranks_by
+    by = plan.ranks_by
     return Ranking(f"believed {by}" if by and policy.believed else by, criterion, tied)
 
 

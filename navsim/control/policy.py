@@ -50,7 +50,7 @@ class Policy(ABC):
 
     follows_services = False
     ranks_by = ""  # in words, if it has `rankings`
-    believed: "Policy | None" = None
+    believed: "Policy | None" = None  # the one that made these choices, if that was on a belief
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -136,11 +136,6 @@ class Policy(ABC):
             yield k, ahead
             if k:
                 ahead = self._values_back(k, ahead)
-
-    @property
-    def plan(self) -> "Policy":
-        """The policy that made these choices: itself, unless they were made on a belief."""
-        return self.believed or self
 
     def rankings(self) -> Iterator[tuple[int, Floats, Floats]]:
         """If it takes the service of least costs + E[ahead]: k, costs and ahead, for each step."""

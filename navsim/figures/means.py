@@ -9,7 +9,7 @@ import numpy as np
 from navsim.errors import InputError
 from navsim.figures.reading import NothingToDrawError, PointView, choose, held, is_fleet, swept
 from navsim.results.failures import WHOLE_POINT, failure_counts, failures_of
-from navsim.results.labels import measure_label, policy_label
+from navsim.results.labels import count_range, measure_label, policy_label
 from navsim.results.names import drivers_of
 from navsim.results.results import Results
 
@@ -86,7 +86,7 @@ class Means:
         drivers = [name for name in drivers_of(results) if name in set(rows["policy"])]
         ending = f", with 95% {interval}" if interval else ""
         if most > 1:
-            count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+            count = count_range(least, most)
             unit = "random trips" if drawn else "replications"
             listed = f" of {trips:,} trips" if trips > 1 and not drawn else ""
             remarks.append(f"Means over {count} {unit}{listed}{ending}")

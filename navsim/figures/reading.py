@@ -128,6 +128,14 @@ class PointView:
         # From its column, since a row of mixed types may turn a whole number into a float.
         return list(self.summary[role].iloc[:1]) if role in self.summary else []
 
+    def rewarded(self) -> dict[str, Any]:
+        """The nodes that have a reward at step 1, by their role on a map."""
+        rewards = self.any_rows("rewards")
+        if rewards is None:
+            return {}
+        nodes, reward = rewards["node"], rewards["reward"]
+        return {"rewarded node": nodes[reward > 0], "penalised node": nodes[reward < 0]}
+
     def arrives(self, route: Any) -> bool:
         """Whether these rows of `likely_route` reach the destination, if there is one."""
         goals = [node for node in self.ends("destination") if node == node and node != ""]
@@ -143,9 +151,8 @@ class PointView:
         if not self.by_the_clock:
             return f"{seconds:.10g}"
         minutes, rest = divmod(round(float(seconds), 6), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}" + f":{'0' * (rest < 10)}{rest:g}" * bool(
-            rest
-        )
+        text = f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
+        return f"{text}:{'0' * (rest < 10)}{rest:g}" if rest else text
 
     def span(self, start: float, end: float) -> str:
         """A stretch of a fleet's time, which may have no end."""

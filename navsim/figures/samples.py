@@ -12,6 +12,7 @@ from navsim.figures.reading import NothingToDrawError, PointView, is_fleet, look
 from navsim.figures.sheet import describe, drawing
 from navsim.figures.style import FAINT, brief, decimals_for
 from navsim.figures.tails import shorten_tails
+from navsim.results.labels import count_range
 from navsim.results.results import Results
 
 _MOST_STEPS = 2000  # more would not show in print
@@ -71,7 +72,7 @@ def cost_distribution(
             entries.append((look.handle(mfc="none", mew=0.9), selection.label(policy) + note))
         ax.set_xlabel("travel time (s)" if fleet else "realised cost (nats)")
         ax.set(ylabel="share of cars at or below", ylim=(0, 1.02))
-        size = f"{min(counts):,}" + f" to {max(counts):,}" * (max(counts) > min(counts))
+        size = count_range(min(counts), max(counts))
         whose = f"all {size} cars of a run" if fleet else f"{size} sampled trips for each policy"
         whose = "one run's cars, by what they follow" if mixed else whose
         remarks = [

@@ -20,6 +20,7 @@ from navsim.figures.reading import (
 from navsim.figures.sheet import describe, drawing
 from navsim.figures.style import FAINT, FONT, INK, brief, decimals_for, plain
 from navsim.results.failures import failure_sentences
+from navsim.results.intervals import half_width
 from navsim.results.labels import measure_label, policy_label
 from navsim.results.results import Results
 
@@ -52,10 +53,7 @@ def comparison(
                     gid=row.policy,
                     **look.line(markersize=5.5, mew=1.2, clip_on=False),
                 )
-            text, half = (
-                brief(row.mean, decimals),
-                max(row.mean_hi - row.mean, row.mean - row.mean_lo),
-            )
+            text, half = brief(row.mean, decimals), half_width(row.mean, row.mean_lo, row.mean_hi)
             text += f" ± {brief(half, decimals)}" if np.isfinite(half) else ""
             ax.text(
                 1.02, place, text, transform=ax.get_yaxis_transform(), va="center", size=FONT - 1

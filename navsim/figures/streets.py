@@ -176,14 +176,11 @@ class Streets(Shapes):
 
     def mark_trip(self, ax: Axes, selection: PointView) -> list[Entry]:
         entries = []
-        rewards = selection.any_rows("rewards")
-        if rewards is not None:
-            for role, sign in (("rewarded node", 1), ("penalised node", -1)):
-                nodes = rewards["node"][sign * rewards["reward"] > 0]
-                if len(nodes) > _MOST_MARKED:
-                    entries.append((Line2D([], [], ls=""), f"{len(nodes):,} {role}s, not marked"))
-                else:
-                    entries += self.mark(ax, self.at(nodes), role)
+        for role, nodes in selection.rewarded().items():
+            if len(nodes) > _MOST_MARKED:
+                entries.append((Line2D([], [], ls=""), f"{len(nodes):,} {role}s, not marked"))
+            else:
+                entries += self.mark(ax, self.at(nodes), role)
         origin, destination = (
             self.mark(ax, self.end(selection, role), role) for role in ("origin", "destination")
         )

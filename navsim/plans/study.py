@@ -89,9 +89,9 @@ class Study:
         self._refuse_if_too_large(self.experiment)
         if self.experiment.output.tables == "parquet":
             require("pyarrow", extra="parquet", purpose="Writing Parquet")
-        self._plain = self.experiment.plain()
-        self._values = sweep.combinations(self._plain["sweep"])
-        self.swept = {k: sweep.column([v[k] for v in self._values]) for k in self._plain["sweep"]}
+        self.plain = self.experiment.plain()
+        self._values = sweep.combinations(self.plain["sweep"])
+        self.swept = {k: sweep.column([v[k] for v in self._values]) for k in self.plain["sweep"]}
         self._roadmaps: dict[str, RoadMap] = {}  # those from files, or from the graph
         self._shared: Recent[str, Any] = Recent()
         self.variants: Recent[int, Variant] = Recent(self._remake)
@@ -158,7 +158,7 @@ class Study:
         """Differs if anything that could change a number does."""
         inputs = [sorted(self.sources.hashes.items()), self.graph_hash]
         frames = [(roadmap.lonlat, roadmap.format) for roadmap in self._roadmaps.values()]
-        facts = [self._plain | {"output": None}, inputs, frames, versions(), code_hash(), self.code]
+        facts = [self.plain | {"output": None}, inputs, frames, versions(), code_hash(), self.code]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
 
     def _add(self, combination: int, graph: Any) -> None:
@@ -187,7 +187,7 @@ class Study:
     def _experiment(self, combination: int) -> Experiment:
         values = self._values[combination]
         source = f"{self.name}, with {values}" if values else self.name
-        return self._parse(sweep.with_values(self._plain, values), source)
+        return self._parse(sweep.with_values(self.plain, values), source)
 
     def _remake(self, combination: int) -> Variant:
         return self._prepare(self._experiment(combination))

@@ -71,10 +71,8 @@ def _within_room(pictures: Sequence[Picture]) -> list[Picture]:
 
 
 def _main_tables(results: Results) -> list[Printed]:
-    return [
-        main_table(results, plain=True),
-        *map(printed_comparison, [results] * results.run["paper"]),
-    ]
+    main = main_table(results, plain=True)
+    return [main, printed_comparison(results)] if results.run["paper"] else [main]
 
 
 def _errors(results: Results) -> list[str]:

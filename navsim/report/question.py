@@ -126,7 +126,7 @@ def _trip(results: Results) -> list[str]:
 
 def _fleet(results: Results) -> list[str]:
     fleet, cars = results.run["experiment"]["fleet"], results.summary["cars"]
-    count = f"{cars.min():,}" + f" to {cars.max():,}" * int(cars.max() > cars.min())
+    count = labels.count_range(cars.min(), cars.max())
     lines = [f"{count} cars, from {fleet['demand']}"]
     sweep = results.run["experiment"]["sweep"]
     if "fleet.connected" in sweep or "connected" in fleet:

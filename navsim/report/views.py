@@ -124,11 +124,7 @@ def _of_a_trip(at: PointView, policy: str, shapes: Shapes) -> tuple[View, MakeCa
 
 
 def _marks(at: PointView, shapes: Shapes) -> dict[str, list[int]]:
-    rewards, marks = at.any_rows("rewards"), {}
-    for role, sign in (("rewarded node", 1), ("penalised node", -1)) if rewards is not None else ():
-        nodes = rewards["node"][sign * rewards["reward"] > 0]
-        if len(nodes):
-            marks[role] = shapes.numbers(nodes)
+    marks = {role: shapes.numbers(nodes) for role, nodes in at.rewarded().items() if len(nodes)}
     for role in ("origin", "destination"):
         if nodes := [node for node in at.ends(role) if node in shapes.index]:
             marks[role] = shapes.numbers(nodes)

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from navsim.results.fit import is_fit
 from navsim.results.names import Tables
 from navsim.results.points import featured_points, rows_with
 from navsim.results.shapes import Shapes
 from navsim.roads.crs import to_degrees
 
 # Noise takes a trace of the cars to every link of a city.
-LEAST_USE = 1e-4
+_LEAST_USE = 1e-4
 _KEYS = ["point", "policy"]
 _LINK = ["link", "from", "to"]
 _encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
@@ -31,7 +32,7 @@ def geojson_files(results: Tables) -> dict[str, str]:
     if shapes is None:
         return {}
     tables = results.tables
-    if "estimates" in tables:
+    if is_fit(results.run):
         layers = {"link_use": _by_link(tables["link_use"])}
     else:
         points, most = featured_points(results), results.run["experiment"]["study"]["routes"]
@@ -59,7 +60,7 @@ def _in_degrees(results: Tables) -> Shapes | None:
 def _loads(rows: dict[str, Any]) -> dict[str, _Features]:
     if "link_use" in rows:
         use = rows["link_use"][[*_KEYS, *_LINK, "uses"]]
-        return {"link_use": _by_link(use[use["uses"] >= LEAST_USE])}
+        return {"link_use": _by_link(use[use["uses"] >= _LEAST_USE])}
     if "link_intervals" not in rows:
         return {}
     intervals = rows["link_intervals"]

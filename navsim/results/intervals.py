@@ -76,3 +76,8 @@ def quantiles(values: Floats, levels: Floats) -> tuple[Floats, Floats, Floats]:
 def with_interval(name: str, values: tuple[Any, Any, Any]) -> dict[str, Any]:
     """The columns of a value and its interval."""
     return dict(zip((name, f"{name}_lo", f"{name}_hi"), values, strict=True))
+
+
+def half_width(mean: float, low: float, high: float) -> float:
+    """The longer side, since a share's interval is cut off at 0 and 1."""
+    return max(high - mean, mean - low)

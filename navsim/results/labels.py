@@ -166,6 +166,11 @@ def value_label(results: Tables, value: Any) -> str:
     return own_labels(results).get(value, str(value)) if isinstance(value, str) else str(value)
 
 
+def count_range(least: int, most: int) -> str:
+    """One count, if the two are alike."""
+    return f"{most:,}" if least == most else f"{least:,} to {most:,}"
+
+
 def without_unit(label: str) -> str:
     """A label, to stand in a sentence."""
     return label.removesuffix(f" ({unit_of(label)})")

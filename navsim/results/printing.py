@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from navsim.control.types import ONLY
 from navsim.results.failures import WHOLE_POINT, failure_sentences, failures_of
+from navsim.results.intervals import half_width
 from navsim.results.labels import (
     own_labels,
     own_measure_label,
@@ -64,8 +65,7 @@ def number(value: float, decimals: int = _MOST_DECIMALS) -> str:
 
 
 def _with_interval(mean: float, low: float, high: float, decimals: int) -> str:
-    # A share's interval is cut off at 0 and 1, so one side may be the shorter.
-    half = max(high - mean, mean - low)
+    half = half_width(mean, low, high)
     return number(mean, decimals) + (f" ± {number(half, decimals)}" if math.isfinite(half) else "")
 
 

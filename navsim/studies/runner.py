@@ -25,7 +25,7 @@ def run_study(
         raise InputError(f"workers is {workers!r}. Give a whole number, 1 or more.")
     if scheduler is not None and workers > 1:
         raise InputError("A cluster brings its own workers. Give workers or a scheduler, not both.")
-    check_labels(study.experiment.output.labels, study.experiment.plain())
+    check_labels(study.experiment.output.labels, study.plain)
     points = checkpoints.load() if checkpoints else {}
     total = len(study.points)
     numbers = [number for number in range(total) if number not in points]

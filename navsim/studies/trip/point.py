@@ -118,8 +118,8 @@ class TripPoint:
                 measures[name] = exact[name].measures
                 if details:
                     self.tables.add_details(rows, policy, exact[name], tally)
-                if details and self.point.number in self.study.featured:
-                    add_decisions(rows, self.space, policy, exact[name].regret_by_state)
+                    if self.point.number in self.study.featured:
+                        add_decisions(rows, self.space, policy, exact[name].regret_by_state)
             else:
                 measures[name] = {what: tally.interval(what)[0] for what in tally.measures}
                 rows.add("learning", self.learners[name].curve(policy.best.cost()))

@@ -122,7 +122,7 @@ class TripTables:
         route = {"step": steps, **self._ends(moves), "service": service} | self._roads(moves)
         so_far = self._problem.start[states[0]] * np.cumprod(taken)
         rows.add("likely_route", route | {"probability": so_far})
-        k_of_step = (steps - 1) * (not self._problem.until_arrival)
+        k_of_step = np.array([self._problem.step_index(step) for step in range(1, count + 1)], int)
         ranking = rank(policy, k_of_step, np.array(states[:count], int))
         step, tied = np.nonzero(ranking.tied)
         if len(step):
